@@ -1,0 +1,123 @@
+"""A SIMD value for Numba: `WIDTH` doubles that are loaded, combined and stored as one.
+
+Numba's own vectoriser gives up on short loops over rows picked by an index table, as it cannot rule out that the
+rows overlap. Explicit vectors need no such proof, and LLVM splits them to fit whatever processor it finds.
+Nothing here checks bounds. Numba's cache does not see edits to this file: clear `__pycache__` after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 16
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+lanes = LanesType()
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+def given(dtype: Any, ndim: int) -> Any:
+    """The Numba type of a C-ordered array that a kernel only reads."""
+    return types.Array(dtype, ndim, "C", readonly=True)
+
+
+def _vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == lanes:
+        return value
+    scalar = context.cast(builder, value, numba_type, types.float64)
+    first = builder.insert_element(ir.Constant(_DOUBLES, ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+
+
+def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    return [_vector(context, builder, *pair) for pair in zip(arguments, signature.args, strict=True)]
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = cgutils.create_struct_proxy(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _DOUBLES.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The `WIDTH` values from `offset` on, counted through the whole of a C-ordered array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return lanes(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write `value` where `load` would read it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(array, types.intp, lanes), generate
+
+
+@intrinsic
+def add_to(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Add `value` to what `load` would read."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        builder.store(builder.fadd(builder.load(address, align=8), arguments[2]), address, align=8)
+
+    return types.void(array, types.intp, lanes), generate
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return lanes(value), lambda *call: _vectors(*call)[0]
+
+
+@intrinsic
+def if_below(_: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then` where ``value < limit`` and `otherwise` elsewhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, right, yes, no = _vectors(context, builder, signature, arguments)
+        return builder.select(builder.fcmp_ordered("<", left, right), yes, no)
+
+    return lanes(value, limit, then, otherwise), generate
+
+
+def _define(python_operator: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            operands = _vectors(context, builder, signature, arguments)
+            return getattr(builder, instruction)(*operands, flags=["contract"])
+
+        return lanes(left, right), generate
+
+    def implementation(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        # Numba wants the same signature, annotations included, on both functions.
+        return (lambda left, right: apply(left, right)) if lanes in (left, right) else None
+
+    overload(python_operator)(implementation)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

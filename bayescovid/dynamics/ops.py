@@ -1,0 +1,79 @@
+"""A Numba function as a PyTensor Op, on PyTensor 2 and 3."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+
+@dataclass(frozen=True, repr=False)
+class KernelOp(Op):
+    """Calls a Numba function that takes C-ordered arrays and returns a tuple of fresh ones.
+
+    Parameters
+    ----------
+    module, name
+        Where the function lives. Named rather than held, so that the Op pickles and hashes simply.
+    ndims
+        The dimensions of each output. Only the first output is differentiable; others are work for the adjoint.
+    differentiable
+        How many inputs, counted from the last, have a derivative.
+    adjoint
+        Takes the inputs, the outputs and the first output's cotangent, and returns those derivatives.
+    """
+
+    module: str
+    name: str
+    ndims: tuple[int, ...]
+    differentiable: int = 0
+    adjoint: Callable[[Sequence[Any], Sequence[Any], Any], Sequence[Any]] | None = None
+
+    def __repr__(self) -> str:
+        return f"Kernel{{{self.name}}}"
+
+    __str__ = __repr__
+
+    @property
+    def function(self) -> Any:
+        return getattr(sys.modules[self.module], self.name)
+
+    def make_node(self, *inputs: Any) -> Apply:
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.ndims]
+        return Apply(self, [pt.as_tensor(value) for value in inputs], outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: Sequence[list[Any]]) -> None:
+        for cell, value in zip(storage, self.function(*map(np.ascontiguousarray, inputs)), strict=True):
+            cell[0] = value
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        fixed = len(node.inputs) - self.differentiable
+        return [[k >= fixed, *[False] * (len(self.ndims) - 1)] for k in range(len(node.inputs))]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        fixed = len(inputs) - self.differentiable
+        derivatives = self.adjoint(inputs, outputs, cotangents[0]) if self.adjoint else []
+        shaped = [pt.specify_shape(d, x.type.shape) for d, x in zip(derivatives, inputs[fixed:], strict=True)]
+        return [DisconnectedType()() for _ in range(fixed)] + shaped
+
+    if not hasattr(Op, "pullback"):
+        L_op = pullback
+
+
+@register_funcify_and_cache_key(KernelOp)
+def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
+    names = [f"x{k}" for k in range(len(node.inputs))]
+    call = f"kernel({', '.join(f'np.ascontiguousarray({name})' for name in names)})"
+    source = f"def {op.name}({', '.join(names)}): return {call}{'[0]' if len(op.ndims) == 1 else ''}"
+    wrapper = compile_numba_function_src(source, op.name, {"np": np, "kernel": op.function})
+    # PyTensor's disk cache holds a copy of the kernel, so the key follows the kernel's source and this folder's.
+    files = [Path(str(sys.modules[op.module].__file__)), *sorted(Path(__file__).parent.glob("*.py"))]
+    return numba_njit(wrapper), sha256(source.encode() + b"".join(file.read_bytes() for file in files)).hexdigest()

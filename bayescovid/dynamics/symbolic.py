@@ -1,0 +1,76 @@
+"""A flow table as a PyTensor graph: the scan that defines it, or the fused kernel."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from bayescovid.dynamics import adjoint, kernel
+from bayescovid.dynamics.ops import KernelOp
+from bayescovid.dynamics.table import DRIVERS, FlowTable, Layout, lay_out
+
+
+def build(table: FlowTable, transmission: Any, imports: Any, engine: str) -> Any:
+    """The table's outputs as a tensor (output, day, place)."""
+    transmission = pt.as_tensor(transmission).astype("float64")
+    imports = pt.zeros_like(transmission) if imports is None else pt.as_tensor(imports).astype("float64")
+    layout, values = lay_out(table)
+    layout, coefficients = _pack(layout, values, transmission.shape[1])
+    if engine == "fused":
+        return _forward(*layout, coefficients, transmission, imports)[0]
+    return _scan(layout, coefficients, transmission, imports)
+
+
+def _pack(layout: Layout, values: list[Any], places: Any) -> tuple[Layout, Any]:
+    """Stack the coefficients (row, place). Plain numbers go last, as one block, to keep the graph small."""
+    numbers = [row for row, value in enumerate(values) if isinstance(value, int | float)]
+    others = [row for row in range(len(values)) if row not in numbers]
+    rows = [pt.as_tensor(values[row]).astype("float64") for row in others]
+    blocks = [row[None] if row.broadcastable == (False,) else pt.alloc(row, 1, places) for row in rows]
+    if numbers:
+        blocks.append(pt.alloc(np.array([[float(values[row])] for row in numbers]), len(numbers), places))
+    moved = np.argsort(others + numbers)
+    parts = [np.column_stack([part[:, :-1], moved[part[:, -1]]]) for part in layout[1:]]
+    return Layout(layout.sizes, *parts), pt.concatenate(blocks)
+
+
+def _scan(layout: Layout, coefficients: Any, transmission: Any, imports: Any) -> Any:
+    compartments, outputs, saturating = layout.sizes
+    pick = np.eye(compartments + 1)[:, :compartments]  # a row picks a compartment; the bin's row picks none
+    source, gainer, loser, driver, rate_rows = layout.flows.T
+    net_change = (pick[gainer] - pick[loser]).T
+    always, by_infection, by_import = ((driver == k)[:, None].astype(float) for k in range(len(DRIVERS)))
+
+    def spread(entries: np.ndarray) -> Any:
+        return pt.dot(pick[entries[:, 0]].T, coefficients[entries[:, 1]])
+
+    def step(transmission: Any, imports: Any, state: Any, rates: Any, infectiousness: Any) -> Any:
+        hazard = transmission * (infectiousness * state).sum(axis=0)
+        infected = -pt.expm1(-hazard) if saturating else pt.minimum(hazard, 1.0)
+        drive = always + by_infection * infected + by_import * imports * (1 - infected)
+        after = state + pt.dot(net_change, rates * drive * pt.dot(pick[source], state))
+        return pt.specify_shape(after, state.type.shape)
+
+    first = pt.specify_shape(spread(layout.initial), (compartments, transmission.type.shape[1]))
+    states = pytensor.scan(
+        step,
+        sequences=[transmission, imports],
+        outputs_info=[first],
+        non_sequences=[coefficients[rate_rows], spread(layout.infectious)],
+        return_updates=False,
+    )
+    moments = pt.concatenate([first[None], states[:-1]]), states
+    totals = [pt.zeros_like(transmission)] * outputs
+    for output, compartment, at_end, row in layout.readings:
+        totals[output] = totals[output] + coefficients[row] * moments[at_end][:, compartment]
+    return pt.stack(totals)
+
+
+def _pull_back(inputs: Sequence[Any], outputs: Sequence[Any], cotangent: Any) -> Sequence[Any]:
+    return _backward(*inputs, outputs[1], cotangent)
+
+
+_backward = KernelOp(adjoint.__name__, "backward", ndims=(2, 2, 2))
+_forward = KernelOp(kernel.__name__, "forward", ndims=(3, 2), differentiable=3, adjoint=_pull_back)

@@ -1,0 +1,128 @@
+"""A model's equations as a table of flows, and the index arrays that both engines run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from bayescovid.errors import require_choice
+
+DRIVERS = (None, "infection", "import")
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Each day, ``rate * source`` people move from `source` to `target`.
+
+    Parameters
+    ----------
+    source, target
+        Compartment names. With no target, the amount leaves the system.
+    rate
+        Per day. The rates out of one compartment must sum to 1 at most.
+    by
+        ``"infection"`` multiplies the rate by the day's probability of infection. ``"import"`` multiplies it
+        by the day's imported share of those who escape infection.
+    tally
+        Count the amount into `target` without taking it from `source`, as a reporting queue does.
+    """
+
+    source: str
+    target: str | None
+    rate: Any
+    by: Literal["infection", "import"] | None = None
+    tally: bool = False
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One term of an output: `weight` times a compartment at the day's end, or at its start if `before`."""
+
+    compartment: str
+    weight: Any = 1.0
+    before: bool = False
+
+
+@dataclass(frozen=True)
+class FlowTable:
+    """One infection step plus linear flows, advanced a day at a time.
+
+    Parameters
+    ----------
+    flows
+        All flows of a day act on the state at its start.
+    infectious
+        The weight of each compartment in the hazard of infection, usually its contact level over the population.
+    initial
+        The state before the first day. Compartments that are not named start empty.
+    outputs
+        What to record each day, as sums of readings.
+    saturating
+        The probability of infection is ``1 - exp(-hazard)`` if true, and ``min(hazard, 1)`` if false.
+    """
+
+    flows: Sequence[Flow]
+    infectious: Mapping[str, Any]
+    initial: Mapping[str, Any]
+    outputs: Mapping[str, Sequence[Reading]]
+    saturating: bool = False
+
+    @property
+    def compartments(self) -> list[str]:
+        """Every compartment that a flow or the initial state names."""
+        ends = [name for flow in self.flows for name in (flow.source, flow.target) if name is not None]
+        return list(dict.fromkeys([*self.initial, *ends]))
+
+
+class Layout(NamedTuple):
+    """A table without its values. The last column of each array is a row of the coefficient matrix."""
+
+    sizes: np.ndarray  # compartments, outputs, whether infection saturates
+    flows: np.ndarray  # source, gainer, loser, driver, row; one compartment past the last is a bin
+    infectious: np.ndarray  # compartment, row
+    readings: np.ndarray  # output, compartment, 0 for the day's start or 1 for its end, row
+    initial: np.ndarray  # compartment, row
+
+
+def lay_out(table: FlowTable) -> tuple[Layout, list[Any]]:
+    """Split a table into index arrays and its distinct coefficients."""
+    index = {name: position for position, name in enumerate(table.compartments)}
+    bin_ = len(index)
+    coefficients: list[Any] = []
+    rows: dict[tuple[str, float], int] = {}
+
+    def row(value: Any) -> int:
+        key = ("number", float(value)) if isinstance(value, int | float) else ("object", id(value))
+        if key not in rows:
+            rows[key] = len(coefficients)
+            coefficients.append(value)
+        return rows[key]
+
+    def at(name: str) -> int:
+        if name not in index:
+            require_choice("compartment", name, index)
+        return index[name]
+
+    def array(entries: list[tuple[int, ...]], width: int) -> np.ndarray:
+        return np.array(entries, dtype=np.int64).reshape(-1, width)
+
+    flows: list[tuple[int, ...]] = []
+    for flow in table.flows:
+        require_choice("driver", flow.by, DRIVERS)  # type: ignore[arg-type]
+        gainer = bin_ if flow.target is None else at(flow.target)
+        loser = bin_ if flow.tally else at(flow.source)
+        flows.append((at(flow.source), gainer, loser, DRIVERS.index(flow.by), row(flow.rate)))
+    readings: list[tuple[int, ...]] = [
+        (output, at(term.compartment), int(not term.before), row(term.weight))
+        for output, terms in enumerate(table.outputs.values())
+        for term in terms
+    ]
+    layout = Layout(
+        sizes=np.array([bin_, len(table.outputs), table.saturating], dtype=np.int64),
+        flows=array(flows, 5),
+        infectious=array([(at(name), row(weight)) for name, weight in table.infectious.items()], 2),
+        readings=array(readings, 4),
+        initial=array([(at(name), row(size)) for name, size in table.initial.items()], 2),
+    )
+    return layout, coefficients
