@@ -1,0 +1,46 @@
+"""The settings of a sampling run, and what every method of inference returns."""
+
+from dataclasses import dataclass
+
+import xarray as xr
+
+from bayescovid.errors import InputError, require_choice
+from bayescovid.settings import require_count
+
+SAMPLERS = ("nutpie", "pymc")
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Checked arguments of a model's ``fit``, which describes them."""
+
+    seed: int
+    draws: int | None = None
+    tune: int = 300
+    chains: int = 4
+    target_accept: float = 0.9
+    sampler: str = "nutpie"
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.draws is not None:
+            require_count("draws", self.draws, 2)
+        require_count("tune", self.tune, 10)
+        require_count("chains", self.chains, 1)
+        require_choice("sampler", self.sampler, SAMPLERS)
+        if not (isinstance(self.target_accept, float) and 0 < self.target_accept < 1):
+            raise InputError(f"target_accept must lie between 0 and 1, but is {self.target_accept!r}.")
+
+
+@dataclass(frozen=True)
+class Inference:
+    """Draws (chain, draw, ...) of the latent variables, and what the method knows of their quality.
+
+    `convergence` holds R-hat and the effective sample sizes if the sampler has already worked them out.
+    """
+
+    latents: xr.Dataset
+    complete: bool = True
+    stats: xr.Dataset | None = None
+    pareto_k: float | None = None
+    convergence: xr.Dataset | None = None

@@ -1,0 +1,238 @@
+"""A model with priors. A subclass says four things, and gets `build`, `sample_prior`, `fit` and forecasts."""
+
+import secrets
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.dynamics import ENGINES
+from bayescovid.errors import InputError, require_choice
+from bayescovid.inference.settings import Sampling
+from bayescovid.models import fitting, projection
+from bayescovid.models.base import Model
+from bayescovid.models.context import Context
+from bayescovid.models.observation.selection import Observations
+from bayescovid.models.priors import Parameter, Prior, resolve
+from bayescovid.models.serosurvey import Serosurvey
+from bayescovid.results.fit import Fit
+from bayescovid.results.request import Request
+from bayescovid.settings import construct, require_count
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+BAYESIAN_METHODS = ("nuts", "laplace", "map")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The data in the form that one model needs. Subclasses add their own arrays, with the location last.
+
+    Attributes
+    ----------
+    dates
+        The days that the model runs, up to the last day of the data. They may begin before the data do.
+    surveys
+        The serosurveys to fit.
+    notes
+        What the reader of the fit should know.
+    """
+
+    locations: list[str]
+    dates: pd.DatetimeIndex
+    observations: Observations
+    surveys: Sequence[Serosurvey] = ()
+    notes: Sequence[str] = ()
+
+    def calendar(self, days_ahead: int) -> pd.DatetimeIndex:
+        """The dates, and so many more."""
+        return pd.date_range(self.dates[0], periods=len(self.dates) + days_ahead)
+
+
+class _Choices(dict[str, Any]):
+    """A user's priors, which cannot be changed once they are checked."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("A model is immutable. Make a new one with other priors.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Choices, (dict(self),)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesianModel(Model):
+    """Subclasses define `table`, `prepare`, `declare` and `trajectories`; see `docs/architecture.md`."""
+
+    priors: Mapping[str, Any] = field(default_factory=dict)
+
+    methods: ClassVar[tuple[str, ...]] = BAYESIAN_METHODS
+    quantities: ClassVar[tuple[str, ...]]  # the observed streams first
+    has_measures: ClassVar[bool] = False  # whether a scenario may lift and add them
+    has_ages: ClassVar[bool] = False
+    has_weekdays: ClassVar[bool] = False  # whether the streams from `trajectories` hold a weekday pattern
+
+    def __post_init__(self) -> None:
+        resolve(self.table(), self.priors)
+        given = self.priors.items()
+        checked = {name: construct(Prior, it, "prior") if isinstance(it, Mapping) else it for name, it in given}
+        object.__setattr__(self, "priors", _Choices(checked))
+
+    @abstractmethod
+    def table(self) -> Sequence[Parameter]:
+        """Every parameter with its default prior, those of `NOISE_TABLE` included."""
+
+    @abstractmethod
+    def prepare(self, data: xr.Dataset) -> Any:
+        """Check the data, and make the `Setup`. Nothing is compiled before this has passed."""
+
+    @abstractmethod
+    def declare(self, ctx: Context, setup: Any) -> dict[str, Any]:
+        """Declare the priors, and return what `trajectories` needs: recorded values and fixed ones, by their names.
+
+        A saved fit is run forward from those values alone, so the parameterisation is free to change.
+        """
+
+    @abstractmethod
+    def trajectories(self, ctx: Context, setup: Any, values: Mapping[str, Any], wanted: Collection[str]) -> dict[str, Any]:
+        """At least the `wanted` quantities (day, place) over ``setup.calendar(ctx.days_ahead)``.
+
+        Streams are expected values, before the reporting process.
+        """
+
+    def fit_point(self, data: xr.Dataset, method: str) -> Fit:
+        """Fit by one of the model's own point methods."""
+        raise NotImplementedError
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The table, with the user's priors applied."""
+        return resolve(self.table(), self.priors)
+
+    def prior_table(self) -> pd.DataFrame:
+        """Each parameter's prior or fixed value, in natural units.
+
+        Examples
+        --------
+        >>> bc.ECDC().prior_table().loc["r0"]  # doctest: +SKIP
+        """
+        rows = [
+            (row.name, row.mean, *(row.bounds if row.free else (np.nan, np.nan)), row.pooling if row.free else "fixed", row.unit)
+            for row in self.parameters.values()
+        ]
+        table = pd.DataFrame(rows, columns=["parameter", "mean", "lower", "upper", "pooling", "unit"])
+        return table.set_index("parameter")
+
+    def build(self, data: xr.Dataset, *, engine: str = "scan") -> "pm.Model":
+        """A plain PyMC model with named dimensions, to extend or to sample as you like.
+
+        Each quantity is there as a tensor (date, location), such as ``model["infections"]``, but is not traced.
+
+        Parameters
+        ----------
+        engine
+            ``"scan"`` works with any sampler and back end. ``"fused"`` is several times faster under Numba, and
+            holds the likelihood as a potential.
+
+        Examples
+        --------
+        >>> with bc.ECDC().build(data) as model:  # doctest: +SKIP
+        ...     pm.Deterministic("peak_infections", model["infections"].max(axis=0), dims="location")
+        """
+        self._checked(data, None)
+        require_choice("engine", engine, ENGINES)
+        setup = self.prepare(data)
+        from bayescovid.models.building import build  # here, as PyMC is slow to import
+
+        return build(self, setup, engine, every_quantity=True).model
+
+    def sample_prior(self, data: xr.Dataset, *, draws: int = 1000, seed: int | None = None) -> Fit:
+        """Draws from the prior, as a fit whose bands are prior predictive. Nothing is compiled.
+
+        Examples
+        --------
+        >>> bc.ECDC().sample_prior(data, seed=1).plot("deaths", log=True)  # doctest: +SKIP
+        """
+        self._checked(data, None)
+        require_count("draws", draws, 2)
+        return fitting.sample_prior(self, data, draws, _seed(seed))
+
+    def fit(
+        self,
+        data: xr.Dataset,
+        *,
+        method: str | None = None,
+        seed: int | None = None,
+        progress: bool = True,
+        engine: str = "fused",
+        draws: int | None = None,
+        tune: int = Sampling.tune,
+        chains: int = Sampling.chains,
+        target_accept: float = Sampling.target_accept,
+        sampler: str = Sampling.sampler,
+    ) -> Fit:
+        """Fit the model.
+
+        Parameters
+        ----------
+        data
+            What `read` returned.
+        method
+            ``"nuts"`` (the default), ``"laplace"``, ``"map"``, or a point method of this model.
+        seed
+            The same seed gives the same draws. By default one is chosen, and saved with the fit.
+        progress
+            Show progress on standard error.
+        engine
+            ``"fused"`` or ``"scan"``. The posterior is the same.
+        draws
+            Draws a chain. By default 1,000, and up to 3,000 while R-hat or the effective sample size needs more.
+        tune, chains, target_accept
+            As in PyMC.
+        sampler
+            ``"nutpie"``, or ``"pymc"`` for PyMC's own NUTS.
+
+        Returns
+        -------
+        Fit
+            Also after Ctrl-C during sampling: it then holds the draws so far, and is marked as incomplete.
+
+        Examples
+        --------
+        >>> fit = bc.ECDC().fit(data, seed=1)  # doctest: +SKIP
+        >>> print(fit.diagnostics)  # doctest: +SKIP
+        """
+        method = self._checked(data, method)
+        if method not in BAYESIAN_METHODS:
+            return self.fit_point(data, method)
+        require_choice("engine", engine, ENGINES)
+        sampling = Sampling(_seed(seed), draws, tune, chains, target_accept, sampler, progress)
+        return fitting.fit(self, data, method, engine, sampling)
+
+    def quantities_of(self, tree: xr.DataTree) -> tuple[str, ...]:
+        """The quantities of a fit of this model."""
+        return self.quantities
+
+    def project(self, tree: xr.DataTree, request: Request) -> xr.Dataset:
+        """Run a fit's draws forward. `Fit.draws` is the way to call this."""
+        if request.by_age and not self.has_ages:
+            raise InputError(f"The model {self.name} has no age groups.")
+        if request.scenario is not None and request.scenario.alters_measures and not self.has_measures:
+            raise InputError(f"The model {self.name} does not know the measures one by one. Scale contacts instead.")
+        return projection.project(self, tree, request)
+
+
+def _seed(seed: int | None) -> int:
+    if seed is None:
+        return secrets.randbelow(2**31)
+    require_count("seed", seed, 0, 2**63 - 1)
+    return int(seed)

@@ -1,0 +1,110 @@
+"""Running a model's code as a PyMC model."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from bayescovid.dynamics import FlowTable, graph
+from bayescovid.models.context import Axes, Context
+from bayescovid.models.observation.graph import observe_by_scan, observe_fused
+from bayescovid.models.observation.noise import noise_of
+from bayescovid.models.serosurvey import survey_log_likelihood
+
+if TYPE_CHECKING:
+    from bayescovid.models.bayesian import BayesianModel, Setup
+
+
+class _Functions:
+    """PyTensor's array functions, or NumPy's where no argument is a tensor, which keeps constants out of the graph."""
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def call(*arguments: Any, **options: Any) -> Any:
+            items = [item for given in arguments for item in (given if isinstance(given, list) else [given])]
+            module = pt if any(isinstance(item, pt.TensorVariable) for item in items) else np
+            return getattr(module, name)(*arguments, **options)
+
+        return call
+
+
+class GraphContext(Context):
+    """Adds to a PyMC model.
+
+    Attributes
+    ----------
+    scales
+        The names of the latent variables that are scales of noise.
+    """
+
+    xp = _Functions()
+
+    def __init__(self, locations: Sequence[str], engine: str) -> None:
+        self.locations, self.engine = locations, engine
+        self.model = pm.Model(coords={"location": locations}, check_bounds=False, model=None)
+        self.scales: list[str] = []
+        self._data: dict[str, Any] = {}
+        self._last_run: tuple[list[Any], Any] = ([], None)
+
+    def data(self, name: str, values: Any, *, shared: bool = False) -> Any:
+        if name not in self._data:
+            array = np.array(values, order="C")
+            self._data[name] = pytensor.shared(array.astype(float) if array.dtype == bool else array, name=name)
+        return self._data[name]
+
+    def normal(
+        self,
+        name: str,
+        mean: Any = 0.0,
+        sd: Any = 1.0,
+        *,
+        axes: Axes | None = None,
+        shared: bool = False,
+        is_scale: bool = False,
+        start: Any = None,
+    ) -> Any:
+        if is_scale:
+            self.scales.append(name)
+        variable = pm.Normal(name, mean, sd, dims=self._dims(axes, shared))
+        return variable[..., None] if shared else variable
+
+    def record(
+        self, name: str, value: Any, *, axes: Axes | None = None, shared: bool = False, unit: str | None = None
+    ) -> Any:
+        pm.Deterministic(name, value[..., 0] if shared else value, dims=self._dims(axes, shared))
+        return value
+
+    def run(self, table: FlowTable, transmission: Any, imports: Any = None) -> dict[str, Any]:
+        outputs = graph(table, transmission, imports, engine=self.engine)
+        self._last_run = [outputs[k] for k in range(len(table.outputs))], outputs
+        return dict(zip(table.outputs, self._last_run[0], strict=True))
+
+    def stack(self, rows: list[Any]) -> Any:
+        """Stack tensors. If they are just the outputs of the last run, that is the run's own tensor, with no copy."""
+        outputs, whole = self._last_run
+        return whole if list(map(id, rows)) == list(map(id, outputs)) else pt.stack(rows)
+
+    def _dims(self, axes: Axes | None, shared: bool) -> tuple[str, ...]:
+        for axis, labels in (axes or {}).items():
+            if axis not in self.model.coords:
+                self.model.add_coord(axis, labels)
+        return (*(axes or {}), *([] if shared else ["location"]))
+
+
+def build(model: "BayesianModel", setup: "Setup", engine: str, *, every_quantity: bool) -> GraphContext:
+    """Priors, dynamics and likelihood. Without `every_quantity`, only what the likelihood needs is computed."""
+    ctx, streams = GraphContext(setup.locations, engine), setup.observations.streams
+    wanted = model.quantities if every_quantity else (*streams, *(["attack_rate"] if setup.surveys else []))
+    with ctx.model:
+        values = model.declare(ctx, setup)
+        paths = model.trajectories(ctx, setup, values, wanted)
+        observe = observe_fused if engine == "fused" else observe_by_scan
+        observe(ctx, setup.observations, ctx.stack([paths[name] for name in streams]), noise_of(ctx, values, streams))
+        if setup.surveys:
+            pm.Potential("serosurveys", survey_log_likelihood(ctx, setup.surveys, setup.dates, paths["attack_rate"]))
+        ctx.model.add_coord("date", setup.dates)
+        for name in model.quantities if every_quantity else ():
+            ctx.model.add_named_variable(pt.as_tensor(paths[name]).copy(name=name), dims=("date", "location"))
+    return ctx

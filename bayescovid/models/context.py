@@ -1,0 +1,161 @@
+"""A model's code is written once, against a context: PyMC runs it as a graph, NumPy on stored or prior draws.
+
+One rule makes that work: the last axis of every value runs over places, and no code reduces along it. In PyMC the
+places are the locations, and a shared value has length 1 there. In NumPy many draws run at once, side by side as
+further places.
+"""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayescovid.dynamics import FlowTable, simulate
+from bayescovid.results.scenario import Scenario
+
+Axes = Mapping[str, Any]  # the name and the labels of each axis before the places
+
+
+class Context(ABC):
+    """What a model's code may ask for.
+
+    Attributes
+    ----------
+    xp
+        Array functions with NumPy's names.
+    days_ahead, scenario, by_age
+        What a forecast asks for. While fitting they are 0, None and False.
+    """
+
+    xp: Any
+    locations: Sequence[str]
+    days_ahead: int = 0
+    scenario: Scenario | None = None
+    by_age: bool = False
+
+    @abstractmethod
+    def data(self, name: str, values: Any, *, shared: bool = False) -> Any:
+        """Known values (..., location), or of any shape if `shared`. Other values need no new compilation."""
+
+    @abstractmethod
+    def normal(
+        self,
+        name: str,
+        mean: Any = 0.0,
+        sd: Any = 1.0,
+        *,
+        axes: Axes | None = None,
+        shared: bool = False,
+        is_scale: bool = False,
+        start: Any = None,
+    ) -> Any:
+        """A latent normal variable (*axes, place), which is the only kind there is.
+
+        A `shared` one is the same for all locations, and should be standard normal. `is_scale` marks shared ones
+        that set the size of some noise. The search for the mode begins at `start`, or else at `mean`.
+        """
+
+    @abstractmethod
+    def record(
+        self, name: str, value: Any, *, axes: Axes | None = None, shared: bool = False, unit: str | None = None
+    ) -> Any:
+        """Keep a value (*axes, place) in the posterior, and return it. With a `unit`, the summary lists it."""
+
+    @abstractmethod
+    def run(self, table: FlowTable, transmission: Any, imports: Any = None) -> dict[str, Any]:
+        """The outputs (day, place) of a flow table. `transmission` and `imports` are (day, place) in full."""
+
+    def innovations(self, name: str, steps: int, *, shared: bool = False) -> Any:
+        """Standard normal noise (step, place) for the forecast. A longer forecast begins with the same values."""
+        raise NotImplementedError("Only forecasts have innovations.")
+
+
+@dataclass
+class ArrayContext(Context):
+    """Runs a model in NumPy for `draws` draws at once.
+
+    A latent variable comes from `stored` if that is given; else from its prior if there is a `seed`; else it is at
+    its start. Without a seed, forecasts have no noise.
+    """
+
+    locations: Sequence[str]
+    draws: int = 1
+    stored: xr.Dataset | None = None
+    seed: Sequence[int] | None = None
+    days_ahead: int = 0
+    scenario: Scenario | None = None
+    by_age: bool = False
+    kept: dict[str, xr.DataArray] = field(default_factory=dict)
+    xp = np
+
+    def data(self, name: str, values: Any, *, shared: bool = False) -> np.ndarray:
+        return np.asarray(values) if shared else np.tile(values, self.draws)
+
+    def normal(
+        self,
+        name: str,
+        mean: Any = 0.0,
+        sd: Any = 1.0,
+        *,
+        axes: Axes | None = None,
+        shared: bool = False,
+        is_scale: bool = False,
+        start: Any = None,
+    ) -> np.ndarray:
+        shape = tuple(len(labels) for labels in (axes or {}).values())
+        if self.stored is not None:
+            value = self.recall(name)
+        elif self.seed is not None:
+            value = mean + sd * self._standard_normal(name, shape, shared)
+        else:
+            value = mean if start is None else start
+        return self.record(name, value, axes=axes, shared=shared)
+
+    def record(
+        self, name: str, value: Any, *, axes: Axes | None = None, shared: bool = False, unit: str | None = None
+    ) -> np.ndarray:
+        coords = dict(axes or {})
+        shape = tuple(len(labels) for labels in coords.values())
+        value = np.broadcast_to(value, (*shape, self.draws * len(self.locations)))
+        array = xr.DataArray(
+            self.by_draw(value),
+            dims=("draw", *coords, "location"),
+            coords={axis: np.asarray(labels) for axis, labels in (coords | {"location": self.locations}).items()},
+            attrs={} if unit is None else {"unit": unit},
+        )
+        self.kept[name] = array.isel(location=0, drop=True) if shared else array
+        return value
+
+    def run(self, table: FlowTable, transmission: Any, imports: Any = None) -> dict[str, Any]:
+        return simulate(table, transmission, imports)
+
+    def innovations(self, name: str, steps: int, *, shared: bool = False) -> np.ndarray:
+        if self.seed is None:
+            return np.zeros((steps, self.draws * len(self.locations)))
+        return self._standard_normal(f"future {name}", (steps,), shared)
+
+    def generator(self, purpose: str) -> np.random.Generator:
+        """Random numbers that depend on the seed and on `purpose` alone, and so not on what else was asked for."""
+        return np.random.default_rng([*(self.seed or ()), zlib.crc32(purpose.encode())])
+
+    def recall(self, name: str) -> np.ndarray:
+        """A stored variable, as (*axes, place)."""
+        assert self.stored is not None
+        variable = self.stored.variables[name]
+        values = np.moveaxis(variable.values, variable.dims.index("draw"), -1)
+        if "location" not in variable.dims:
+            return np.repeat(values, len(self.locations), axis=-1)
+        return values.swapaxes(-1, -2).reshape(*values.shape[:-2], -1)
+
+    def by_draw(self, value: np.ndarray) -> np.ndarray:
+        """From (..., place) to (draw, ..., location)."""
+        return np.moveaxis(value.reshape(*value.shape[:-1], self.draws, len(self.locations)), -2, 0)
+
+    def _standard_normal(self, purpose: str, shape: tuple[int, ...], shared: bool) -> np.ndarray:
+        count = len(self.locations)
+        noise = self.generator(purpose).standard_normal((*shape, self.draws * (1 if shared else count)))
+        return np.repeat(noise, count, axis=-1) if shared else noise

@@ -1,0 +1,142 @@
+"""From a model and data to a `Fit`: run the inference, then replay its draws to fill the tree."""
+
+import time
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayescovid.inference.checks import check
+from bayescovid.inference.settings import Sampling
+from bayescovid.models.context import ArrayContext
+from bayescovid.models.observation.filter import at_observations, log_likelihood, run_filter
+from bayescovid.models.observation.noise import noise_of
+from bayescovid.models.projection import batches
+from bayescovid.progress import progress
+from bayescovid.results.fit import Fit
+from bayescovid.results.storage import make_tree
+
+if TYPE_CHECKING:
+    from bayescovid.models.bayesian import BayesianModel, Setup
+
+LATEST = {"rt": "infections per infection", "contacts": "share of normal", "attack_rate": "share of people"}
+PRIOR_DRAWS = 500  # kept beside a posterior, for plots of one against the other
+
+
+def fit(model: "BayesianModel", data: xr.Dataset, method: str, engine: str, sampling: Sampling) -> Fit:
+    """Fit by NUTS, the Laplace approximation or the mode."""
+    began, setup = time.perf_counter(), model.prepare(data)
+    with progress("Compiling the model", show=sampling.progress):
+        from bayescovid.inference.density import Density  # here, as PyMC is slow to import
+        from bayescovid.inference.run import infer
+        from bayescovid.models.building import build
+
+        graph = build(model, setup, engine, every_quantity=False)
+        density = Density(graph.model, graph.scales)
+    start = ArrayContext(setup.locations)
+    model.declare(start, setup)
+    bounds = {name: (row.mean, *row.bounds) for name, row in model.parameters.items() if row.free}
+
+    def natural(latents: xr.Dataset) -> xr.Dataset:
+        return _replay(model, setup, latents, sampling.seed, observe=False)["parameters"]
+
+    result = infer(density, density.flatten(start.kept), method, sampling, natural)
+    with progress("Checking the fit", show=sampling.progress):
+        replayed = _replay(model, setup, result.latents, sampling.seed)
+        posterior = replayed["parameters"]
+        groups = {
+            "posterior": posterior,
+            "log_likelihood": replayed["log_likelihood"],
+            "posterior_predictive": replayed["predictive"],
+            "diagnostics": check(posterior, bounds, result),
+        }
+        if result.stats is not None:
+            groups["sample_stats"] = result.stats
+        if method != "map":
+            groups |= _prior_groups(model, setup, PRIOR_DRAWS, sampling.seed)
+    settings = asdict(sampling) | {"engine": engine}
+    del settings["progress"]
+    return _assemble(model, data, setup, groups, method, settings, began)
+
+
+def sample_prior(model: "BayesianModel", data: xr.Dataset, draws: int, seed: int) -> Fit:
+    """Draw from the prior."""
+    began, setup = time.perf_counter(), model.prepare(data)
+    groups = _prior_groups(model, setup, draws, seed)
+    return _assemble(model, data, setup, groups, "prior", {"seed": seed, "draws": draws}, began)
+
+
+def _prior_groups(model: "BayesianModel", setup: "Setup", draws: int, seed: int) -> dict[str, xr.Dataset]:
+    replayed = _replay(model, setup, xr.Dataset(coords={"chain": [0], "draw": np.arange(draws)}), seed)
+    return {"prior": replayed["parameters"], "prior_predictive": replayed["predictive"]}
+
+
+def _replay(
+    model: "BayesianModel", setup: "Setup", latents: xr.Dataset, seed: int, *, observe: bool = True
+) -> dict[str, xr.Dataset]:
+    """Every parameter, and each observation's log likelihood and a replicate. Without latents, from the prior."""
+    o, shape = setup.observations, (latents.sizes["chain"], latents.sizes["draw"])
+    flat = xr.Dataset({k: (v.dims[1:], v.values.reshape(-1, *v.shape[2:])) for k, v in latents.data_vars.items()})
+    latest = [name for name in LATEST if name in model.quantities]
+    kept, densities, replicates = [], [], []
+    for batch in batches(shape[0] * shape[1], len(setup.locations)):
+        stored = flat.isel(draw=batch) if flat else None
+        ctx = ArrayContext(setup.locations, batch.stop - batch.start, stored, (seed, batch.start, 1 + bool(flat)))
+        values = model.declare(ctx, setup)
+        paths = model.trajectories(ctx, setup, values, [*o.streams, *latest])
+        for name in latest:
+            ctx.record(f"latest_{name}", paths[name][-1], unit=LATEST[name])
+        kept.append(ctx.kept)
+        if observe:
+            expected, noise = np.stack([paths[name] for name in o.streams]), noise_of(ctx, values, o.streams)
+            filtered = run_filter(ctx, o, expected, noise, learn=bool(flat))
+            mean, excess = (at_observations(ctx, o, part) for part in (filtered.mean, filtered.excess))
+            generator = ctx.generator("replicates")
+            densities.append(log_likelihood(o.count, mean, excess).astype(np.float32))
+            replicates.append(generator.poisson(np.minimum(generator.gamma(mean / excess, excess), 1e9)).astype(np.int32))
+
+    def whole(parts: list[Any]) -> np.ndarray:
+        return np.concatenate(parts).reshape(*shape, *parts[0].shape[1:])
+
+    draws = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+    variables = {
+        name: xr.DataArray(whole([part[name].values for part in kept]), first.coords, ("chain", *first.dims), attrs=first.attrs)
+        for name, first in kept[0].items()
+    }
+    groups = {"parameters": xr.Dataset(variables, draws)}
+    for group, parts in {"log_likelihood": densities, "predictive": replicates}.items() if observe else ():
+        groups[group] = _over_observations(setup, ("chain", "draw"), whole(parts)).assign_coords(draws)
+    return groups
+
+
+def _over_observations(setup: "Setup", dims: tuple[str, ...], values: np.ndarray) -> xr.Dataset:
+    labels = setup.observations.labels(setup.locations, setup.dates)
+    return xr.Dataset({"reported": ((*dims, "observation"), values)}, {"observation": np.arange(values.shape[-1]), **labels})
+
+
+def _assemble(
+    model: "BayesianModel",
+    data: xr.Dataset,
+    setup: "Setup",
+    groups: dict[str, xr.Dataset],
+    method: str,
+    settings: dict[str, Any],
+    began: float,
+) -> Fit:
+    fixed = {name: ((), row.mean, {"unit": row.unit}) for name, row in model.parameters.items() if not row.free}
+    groups = groups | {
+        "observed_data": _over_observations(setup, (), setup.observations.count),
+        "constant_data": xr.Dataset(fixed),
+        "data": data.copy(deep=True),
+    }
+    tree = make_tree(
+        groups,
+        model=model.name,
+        specification=model.specification(),
+        method=method,
+        settings=settings,
+        runtime=time.perf_counter() - began,
+        notes=[*setup.notes, *setup.observations.notes],
+    )
+    return Fit(tree, model)

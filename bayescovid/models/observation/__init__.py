@@ -1,0 +1,1 @@
+"""How an expected course becomes reported counts. `docs/observations.md` has the equations."""

@@ -1,0 +1,76 @@
+"""The parameters of the reporting process, and their priors."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescovid.models.context import Context
+from bayescovid.models.pooling import constrain, declare, unconstrained
+from bayescovid.models.priors import Parameter
+
+_PER_STREAM: dict[str, Any] = {"pooling": "shared", "is_scale": True}
+NOISE_TABLE = (
+    Parameter("reporting_ratio", 1.0, 0.0, sd=1.0, unit="reported per expected"),
+    Parameter("dispersion", 0.1, 0.0, sd=0.07, unit="relative sd of one report", **_PER_STREAM),
+    Parameter("clustering", 1.0, 0.0, sd=1.5, unit="extra variance per count", **_PER_STREAM),
+    Parameter("discrepancy", 0.3, 0.0, sd=0.15, unit="sd of log reports", **_PER_STREAM),
+    Parameter("persistence", 0.8, 0.0, 0.99, limits=(0.0, 0.99), unit="correlation per step", **_PER_STREAM),
+    Parameter("noisiness", 1.0, 0.0, sd=0.4, pooling="separate", unit="factor on dispersion and discrepancy"),
+)
+
+
+class Noise(NamedTuple):
+    """The reporting process, each part (stream, place)."""
+
+    ratio: Any
+    dispersion: Any  # a variance
+    clustering: Any
+    discrepancy: Any  # a variance
+    persistence: Any
+
+
+def declare_noise(
+    ctx: Context,
+    parameters: Mapping[str, Parameter],
+    streams: Sequence[str],
+    *,
+    observed: np.ndarray,
+    shift: Any = 0.0,
+    anchor: str = "deaths",
+) -> dict[str, Any]:
+    """Declare the rows of `NOISE_TABLE`, for each stream.
+
+    Parameters
+    ----------
+    observed
+        Whether there are data (stream, location).
+    shift
+        (stream, place): the log of what the model expects of a stream, relative to the `anchor`.
+    anchor
+        The stream that is taken as fully reported, as something must fix the size of the epidemic.
+    """
+    axes = {"stream": list(streams)}
+    rows = {row.name: parameters[row.name] for row in NOISE_TABLE}
+    ratio = rows.pop("reporting_ratio")
+    values = declare(ctx, rows, prefix="noise_", axes=axes)
+    varies = np.array([[stream != anchor] for stream in streams], dtype=float)
+    if not ratio.free:
+        return values | {ratio.name: np.float64(ratio.mean)}
+    centred = ctx.data("reporting_centred", observed * varies)
+    raw = unconstrained(ctx, "reporting", [ratio], axes=axes, shift=shift, centred=centred)
+    natural = constrain(ctx, "reporting", [ratio], raw)[0] * varies + (1 - varies)
+    shared = ratio.pooling == "shared"
+    return values | {ratio.name: ctx.record(ratio.name, natural, axes=axes, shared=shared, unit=ratio.unit)}
+
+
+def noise_of(ctx: Context, values: Mapping[str, Any], streams: Sequence[str]) -> Noise:
+    """Put the values of `NOISE_TABLE` in the form that the likelihood uses."""
+    full = ctx.data("every_series", np.ones((len(streams), len(ctx.locations))))
+    return Noise(
+        ratio=full * values["reporting_ratio"],
+        dispersion=full * (values["dispersion"] * values["noisiness"]) ** 2 + 1e-9,
+        clustering=full * values["clustering"],
+        discrepancy=full * (values["discrepancy"] * values["noisiness"]) ** 2,
+        persistence=full * values["persistence"],
+    )

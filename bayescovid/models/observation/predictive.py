@@ -1,0 +1,133 @@
+"""Daily reports, simulated so that each step's total or level follows the likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.data.schema import LEVEL_STREAMS
+from bayescovid.models.context import ArrayContext
+from bayescovid.models.observation.filter import BACKGROUND, Step
+from bayescovid.models.observation.noise import Noise
+from bayescovid.models.observation.selection import Observations, reports
+
+RECENT_DAYS = 56
+MOST_EXPECTED = 1e12  # NumPy's Poisson refuses far larger means, which a wide prior can give
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """How a stream's count is spread within a week: factors (weekday, location), and their relative variance."""
+
+    weekday: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def of(cls, data: xr.Dataset, stream: str) -> "Rhythm":
+        """Estimate it from the last eight weeks, against a centred 7-day mean, shrunk towards an even spread."""
+        values, spans = reports(data, stream)
+        daily = pd.DataFrame(np.where((spans == 1) & (values >= 0), values, np.nan), index=data.indexes["date"])
+        trend = daily.rolling(7, center=True).mean().tail(RECENT_DAYS)
+        trend = trend.where(trend > 0)
+        daily, days = daily.tail(RECENT_DAYS).where(trend.notna()), trend.index.dayofweek
+        reported, smooth = (part.groupby(days).sum().reindex(range(7), fill_value=0) for part in (daily, trend))
+        weight = 10 + trend.mean().fillna(0) / 2
+        factors = ((reported + weight) / (smooth + weight)).to_numpy()
+        factors = factors / factors.mean(axis=0)
+        fitted = trend * factors[days]
+        # The trend and the factors each used up about a seventh of the variance.
+        excess = ((daily - fitted) ** 2 / fitted * (7 / 6) ** 2 - 1).sum()
+        return cls(factors, ((excess + 2) / (fitted.sum() + 20)).clip(0.002, 3).to_numpy())
+
+
+@dataclass(frozen=True)
+class Reporter:
+    """Turns one stream's expected course into reports, for the draws of a context.
+
+    Courses are (day, place), and end with a whole step. `filtered` is the filter's history for this stream.
+    """
+
+    ctx: ArrayContext
+    observations: Observations
+    stream: str
+    noise: Noise
+    filtered: Step
+
+    def factor(self, days: int) -> np.ndarray:
+        """Reported per expected (day, place): the ratio, times a path of the discrepancy given the data."""
+        length, lead = self.observations.step_days, self._lead
+        steps = (lead + days) // length + 1
+        path = self._discrepancy(steps)
+        anchor = length - 1 if self.stream in LEVEL_STREAMS else (length - 1) / 2
+        position = np.clip((np.arange(days) + lead - anchor) / length, 0, None)
+        before, share = position.astype(int), (position % 1)[:, None]
+        return self.noise.ratio * np.exp(path[before] * (1 - share) + path[before + 1] * share)
+
+    def counts(self, mean: np.ndarray, rhythm: Rhythm | None, first_weekday: int) -> np.ndarray:
+        """A per-day stream: each step's total is negative binomial, and is dealt out to the days by `rhythm`."""
+        blocks = self._blocks(mean + BACKGROUND)
+        shares = blocks
+        if rhythm is not None:
+            weekday = self.ctx.data("", rhythm.weekday)[(first_weekday + np.arange(len(mean))) % 7]
+            shares = blocks * self._blocks(weekday)
+            if blocks.shape[1] == 1:
+                blocks = shares
+            else:
+                shape = 1 / self.ctx.data("", rhythm.variance)
+                shares = shares * (self._generator("days").standard_gamma(shape, blocks.shape) + 1e-300)
+        rates = shares * (self._rate(blocks.sum(axis=1)) / shares.sum(axis=1))[:, None]
+        return self._generator("counts").poisson(self._days(rates)).astype(float)
+
+    def levels(self, mean: np.ndarray, latest: np.ndarray) -> np.ndarray:
+        """A level: negative binomial at each step's end, and a Brownian bridge between.
+
+        The forecast's first bridge begins at `latest`, the report of the last day, where there is one.
+        """
+        blocks = self._blocks(mean + BACKGROUND)
+        ends = blocks[:, -1]
+        at_end = self._generator("counts").poisson(self._rate(ends)) / ends
+        at_start = np.vstack([at_end[:1], at_end[:-1]])
+        if len(ends) > (known := self.observations.steps):
+            at_start[known] = np.where(np.isnan(latest), at_start[known], latest / ends[known - 1])
+        share = (np.arange(1, blocks.shape[1] + 1) / blocks.shape[1])[:, None]
+        walk = self._generator("days").standard_normal(blocks.shape).cumsum(axis=1) / np.sqrt(blocks.shape[1])
+        line = blocks * (at_start[:, None] * (1 - share) + at_end[:, None] * share)
+        variance = line * (1 + self.noise.clustering + line * self.noise.dispersion)
+        return self._days(np.maximum(np.rint(line + np.sqrt(variance) * (walk - share * walk[:, -1:])), 0))
+
+    @property
+    def _lead(self) -> int:
+        """The days that the first step lacks."""
+        return -self.observations.days % self.observations.step_days
+
+    def _blocks(self, daily: np.ndarray) -> np.ndarray:
+        return np.pad(daily, [(self._lead, 0), (0, 0)]).reshape(-1, self.observations.step_days, daily.shape[1])
+
+    def _days(self, blocks: np.ndarray) -> np.ndarray:
+        return blocks.reshape(-1, blocks.shape[-1])[self._lead :]
+
+    def _generator(self, purpose: str) -> np.random.Generator:
+        return self.ctx.generator(f"{self.stream} {purpose}")
+
+    def _rate(self, mean: np.ndarray) -> np.ndarray:
+        """The gamma half of the negative binomial."""
+        excess = self.noise.clustering + mean * self.noise.dispersion
+        return np.minimum(self._generator("steps").gamma(mean / excess, excess), MOST_EXPECTED)
+
+    def _discrepancy(self, steps: int) -> np.ndarray:
+        """Log factors (step, place): sampled backward through the filter's history, then forward from its end."""
+        level, variance = self.filtered.level, self.filtered.variance
+        persistence, stationary = self.noise.persistence, self.noise.discrepancy
+        path = self.ctx.innovations(f"{self.stream} discrepancy", steps)
+        half = 0.0 if self.ctx.seed is None else 0.5  # the filter tracks the log of the factor's mean
+        fresh, last = stationary * (1 - persistence**2), len(level) - 1
+        path[last] = level[last] - half * variance[last] + np.sqrt(variance[last]) * path[last]
+        for k in range(last - 1, -1, -1):
+            ahead = persistence**2 * variance[k] + fresh
+            gain = persistence * variance[k] / np.maximum(ahead, 1e-300)
+            centre = level[k] - half * variance[k] + gain * (path[k + 1] - persistence * level[k] + half * ahead)
+            path[k] = centre + np.sqrt(variance[k] * (1 - gain * persistence)) * path[k]
+        for k in range(last + 1, steps):
+            path[k] = persistence * path[k - 1] - (1 - persistence) * half * stationary + np.sqrt(fresh) * path[k]
+        return path

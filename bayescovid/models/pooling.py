@@ -1,0 +1,109 @@
+"""From a table of parameters to their values at each place. Like parameters go in one matrix, for a small graph."""
+
+from collections.abc import Mapping, Sequence
+from math import inf, sqrt
+from typing import Any
+
+import numpy as np
+
+from bayescovid.models.context import Axes, Context
+from bayescovid.models.priors import BETWEEN_LOG_SD, BETWEEN_SHARE, Parameter
+
+
+def shifted_normal(
+    ctx: Context, name: str, mean: Any, log_sd: Any, *, centred: Any, shift: Any = 0.0, axes: Axes | None = None
+) -> Any:
+    """A normal variable (*axes, place), sampled on a scale that suits the data. Its prior is the same on all.
+
+    With `centred` 1 the sampler moves ``variable + shift``, which should be something that the data pin down. With
+    `centred` 0 it moves the standardised variable, which suits one that they hardly touch. Values between blend
+    the two.
+    """
+    origin = centred * (mean + shift)
+    latent = ctx.normal(name, origin, ctx.xp.exp(centred * log_sd), axes=axes)
+    return mean + ctx.xp.exp((1 - centred) * log_sd) * (latent - origin)
+
+
+def constrain(ctx: Context, group: str, rows: Sequence[Parameter], unconstrained: Any) -> Any:
+    """Take values (parameter, ..., place) from the logit or log scale to natural units."""
+    lower, upper = np.transpose([row.bounds for row in rows])
+    bounded = upper < inf
+    terms = [lower, np.where(bounded, upper - lower, 1.0), bounded]
+    least, width, has_upper = (_column(ctx, f"{group}_{k}", term, unconstrained.ndim) for k, term in enumerate(terms))
+    return least + width / (has_upper + ctx.xp.exp(-unconstrained))
+
+
+def declare(
+    ctx: Context, parameters: Mapping[str, Parameter], *, prefix: str = "", axes: Axes | None = None
+) -> dict[str, Any]:
+    """Give each free parameter its prior, and record it.
+
+    Returns
+    -------
+    dict
+        An array (*axes, place) for a free parameter, and a number for a fixed one.
+    """
+    values: dict[str, Any] = {name: np.float64(row.mean) for name, row in parameters.items() if not row.free}
+    groups: dict[str, list[Parameter]] = {}
+    for row in parameters.values():
+        if row.free:
+            groups.setdefault(_group_of(row, len(ctx.locations)), []).append(row)
+    for kind, rows in groups.items():
+        group, shared = prefix + kind, kind in ("shared", "scale")
+        natural = constrain(ctx, group, rows, unconstrained(ctx, group, rows, axes=axes))
+        if any(row.only is not None for row in rows):
+            free = np.array([np.isin(ctx.locations, row.only or ctx.locations) for row in rows], dtype=float)
+            fixed = (1 - free) * np.array([[row.mean] for row in rows])
+            natural = natural * ctx.data(f"{group}_is_free", free) + ctx.data(f"{group}_fixed", fixed)
+        for k, row in enumerate(rows):
+            values[row.name] = ctx.record(row.name, natural[k], axes=axes, shared=shared, unit=row.unit)
+    return values
+
+
+def unconstrained(
+    ctx: Context,
+    group: str,
+    rows: Sequence[Parameter],
+    *,
+    axes: Axes | None = None,
+    shift: Any = 0.0,
+    centred: Any = None,
+) -> Any:
+    """Parameters with the same pooling, on the logit or log scale: (parameter, *axes, place).
+
+    `shift` and `centred` are those of `shifted_normal`; they do not apply to shared parameters.
+    """
+    kind = _group_of(rows[0], len(ctx.locations))
+    axes = {f"{group}_parameter": [row.name for row in rows], **(axes or {})}
+    ndim = len(axes) + 1
+    moments = np.transpose([row.unconstrained(kind == "pooled") for row in rows])
+    mean, sd = (_column(ctx, f"{group}_{name}", part, ndim) for name, part in zip(("mean", "sd"), moments, strict=True))
+    if kind in ("shared", "scale"):
+        return mean + sd * ctx.normal(f"{group}_raw", axes=axes, shared=True, is_scale=kind == "scale")
+    log_sd = ctx.xp.log(sd)
+    if kind == "pooled":
+        mean = mean + sd * sqrt(1 - BETWEEN_SHARE) * ctx.normal(f"{group}_centre_raw", axes=axes, shared=True)
+        spread = ctx.normal(f"{group}_spread_raw", axes=axes, shared=True, is_scale=True)
+        log_sd = log_sd + np.log(BETWEEN_SHARE) / 2 + BETWEEN_LOG_SD * (spread - BETWEEN_LOG_SD)
+    if centred is None:
+        centred = _column(ctx, f"{group}_centred", [row.centred for row in rows], ndim)
+    return shifted_normal(ctx, f"{group}_raw", mean, log_sd, centred=centred, shift=shift, axes=axes)
+
+
+def declare_shifted(ctx: Context, row: Parameter, shift: Any) -> Any:
+    """Declare one parameter (place) so that the sampler moves its logit or log plus `shift` (place)."""
+    if not row.free:
+        return np.float64(row.mean)
+    raw = unconstrained(ctx, row.name, [row], shift=shift, centred=1.0)
+    natural = constrain(ctx, row.name, [row], raw)[0]
+    return ctx.record(row.name, natural, shared=row.pooling == "shared", unit=row.unit)
+
+
+def _group_of(row: Parameter, locations: int) -> str:
+    if row.pooling == "shared":
+        return "scale" if row.is_scale else "shared"
+    return row.pooling if locations > 1 else "separate"
+
+
+def _column(ctx: Context, name: str, values: Any, ndim: int) -> Any:
+    return ctx.data(name, np.asarray(values, dtype=float), shared=True)[(slice(None), *[None] * (ndim - 1))]

@@ -1,0 +1,103 @@
+"""Running a fit's draws forward in NumPy, from the values in its tree."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayescovid.data.schema import AGE_GROUPS, LEVEL_STREAMS
+from bayescovid.models.context import ArrayContext
+from bayescovid.models.observation.filter import Step, run_filter
+from bayescovid.models.observation.noise import Noise, noise_of
+from bayescovid.models.observation.predictive import Reporter, Rhythm
+from bayescovid.models.observation.selection import reports
+from bayescovid.results.request import Request
+
+if TYPE_CHECKING:
+    from bayescovid.models.bayesian import BayesianModel, Setup
+
+PLACES_AT_ONCE = 1600  # draws times locations. It sets which random numbers a draw gets, so it is part of the format.
+
+
+def batches(draws: int, locations: int) -> Iterator[slice]:
+    """Split the draws into runs that are small enough to stay in the processor's cache."""
+    size = max(1, PLACES_AT_ONCE // locations)
+    return (slice(first, min(first + size, draws)) for first in range(0, draws, size))
+
+
+def flat_draws(group: xr.Dataset, most: int | None = None) -> xr.Dataset:
+    """Draws (chain, draw, ...) as (draw, ...), thinned evenly to at most `most`."""
+    count = group.sizes["chain"] * group.sizes["draw"]
+    kept = min(count, most or count)
+    chain, draw = np.divmod(np.arange(kept) * count // kept, group.sizes["draw"])
+    arrays = {name: (it.dims[1:], it.values[chain, draw]) for name, it in group.data_vars.items()}
+    return xr.Dataset(arrays)
+
+
+def project(model: "BayesianModel", tree: xr.DataTree, request: Request) -> xr.Dataset:
+    """Daily draws of the requested quantities."""
+    method, data = tree.attrs["method"], tree["data"].to_dataset()
+    setup: Setup = model.prepare(data)
+    stored = flat_draws(tree["prior" if method == "prior" else "posterior"].to_dataset(), request.samples)
+    fixed = {str(name): np.float64(value) for name, value in tree["constant_data"].data_vars.items()}
+    seed, count = json.loads(tree.attrs["settings"])["seed"], stored.sizes["draw"]
+    dates, step = setup.calendar(request.days), setup.observations.step_days
+    streams = [name for name in request.quantities if name in setup.observations.streams]
+    noisy = not (request.expected or request.by_age)
+    rhythms = {name: None if model.has_weekdays else Rhythm.of(data, name) for name in streams if noisy}
+
+    ages = {"age": list(AGE_GROUPS)} if request.by_age else {}
+    coords: dict[str, Any] = {"draw": np.arange(count), **ages, "location": setup.locations, "date": dates}
+    results = {name: np.empty([len(labels) for labels in coords.values()]) for name in request.quantities}
+    for batch in batches(count, len(setup.locations)):
+        ctx = ArrayContext(
+            setup.locations,
+            draws=batch.stop - batch.start,
+            stored=stored.isel(draw=batch),
+            seed=None if method == "map" else (seed, batch.start),
+            days_ahead=-(-request.days // step) * step,
+            scenario=request.scenario,
+            by_age=request.by_age,
+        )
+        values = fixed | {str(name): ctx.recall(str(name)) for name in stored.data_vars}
+        wanted = {*request.quantities, *(setup.observations.streams if streams else ())}
+        paths = model.trajectories(ctx, setup, values, wanted)
+        if streams:
+            for reporter in _reporters(model, setup, ctx, values, paths, streams, learn=method != "prior"):
+                name = reporter.stream
+                paths[name] = paths[name] * reporter.factor(paths[name].shape[-2])
+                if noisy and name in LEVEL_STREAMS:
+                    latest = np.where(method == "prior", np.nan, reports(data, name)[0][-1])
+                    paths[name] = reporter.levels(paths[name], ctx.data("", np.where(latest < 0, np.nan, latest)))
+                elif noisy:
+                    paths[name] = reporter.counts(paths[name], rhythms[name], dates[0].dayofweek)
+        for name, result in results.items():
+            result[batch] = ctx.by_draw(paths[name][..., : len(dates), :]).swapaxes(-1, -2)
+    return xr.Dataset({name: (list(coords), result) for name, result in results.items()}, coords)
+
+
+def _reporters(
+    model: "BayesianModel",
+    setup: "Setup",
+    ctx: ArrayContext,
+    values: dict[str, Any],
+    paths: dict[str, Any],
+    streams: list[str],
+    *,
+    learn: bool,
+) -> list[Reporter]:
+    observations = setup.observations
+    if ctx.scenario is not None or ctx.by_age:  # the data were reported under the status quo, for all ages together
+        as_fitted = replace(ctx, scenario=None, by_age=False, days_ahead=0)
+        paths = model.trajectories(as_fitted, setup, values, observations.streams)
+    noise = noise_of(ctx, values, observations.streams)
+    expected = np.stack([paths[name] for name in observations.streams])
+    filtered = run_filter(ctx, observations, expected, noise, learn=learn)
+    rows = {name: observations.streams.index(name) for name in streams}
+    return [
+        Reporter(ctx, observations, name, Noise(*(part[k] for part in noise)), Step(*(part[:, k] for part in filtered)))
+        for name, k in rows.items()
+    ]

@@ -1,0 +1,127 @@
+"""Whether a fit can be trusted, in plain words."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+MOST_PARETO_K = 0.7
+SHOWN = 3  # offenders named for each check
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics:
+    """The verdict on a fit. Printing it gives the verdict first, then the worst offenders by name.
+
+    Attributes
+    ----------
+    method
+        The method whose checks these are.
+    table
+        One row for each scalar of the posterior: parameter, location, r_hat, ess_bulk, ess_tail, and bound, which
+        is the bound of the prior that it presses against, if any. Checks that do not apply are NaN.
+    divergences
+        Divergent transitions after tuning.
+    complete
+        False if sampling was interrupted, or if the search for a mode stopped short of it.
+    pareto_k
+        For the Laplace approximation, the tail shape of its importance ratios.
+    """
+
+    method: str
+    table: pd.DataFrame = field(compare=False)
+    divergences: int = 0
+    complete: bool = True
+    pareto_k: float | None = None
+
+    @classmethod
+    def from_group(cls, method: str, group: xr.Dataset | None) -> "Diagnostics":
+        """Read the ``diagnostics`` group of a fit's tree. Point baselines have none."""
+        columns = ["parameter", "location", "r_hat", "ess_bulk", "ess_tail", "bound"]
+        if group is None:
+            return cls(method, pd.DataFrame(columns=columns))
+        table, attrs = group[columns].to_dataframe().reset_index(drop=True), group.attrs
+        pareto_k = float(attrs["pareto_k"]) if "pareto_k" in attrs else None
+        return cls(method, table, int(attrs["divergences"]), bool(attrs["complete"]), pareto_k)
+
+    @property
+    def worst_r_hat(self) -> float:
+        """The largest rank-normalised split R-hat."""
+        return float(self.table["r_hat"].max())
+
+    @property
+    def least_ess_bulk(self) -> float:
+        """The smallest effective sample size for the middle of a distribution."""
+        return float(self.table["ess_bulk"].min())
+
+    @property
+    def least_ess_tail(self) -> float:
+        """The smallest effective sample size for the 5% and 95% quantiles."""
+        return float(self.table["ess_tail"].min())
+
+    @property
+    def failures(self) -> list[str]:
+        """Each check that failed, in words."""
+        found = []
+        if not self.complete:
+            stopped = "sampling was interrupted" if self.method == "nuts" else "the search did not reach a mode"
+            found.append(f"incomplete: {stopped}")
+        if self.method == "nuts":
+            if not self.worst_r_hat <= MOST_R_HAT:
+                too_few = np.isnan(self.worst_r_hat)
+                found.append("too few draws for R-hat" if too_few else f"R-hat is above {MOST_R_HAT}")
+            for name, least in [("bulk", self.least_ess_bulk), ("tail", self.least_ess_tail)]:
+                if least < LEAST_ESS:
+                    found.append(f"{name} ESS is below {LEAST_ESS}")
+            if self.divergences:
+                found.append(f"{self.divergences} divergence{'s' * (self.divergences > 1)}")
+        if self.pareto_k is not None and not self.pareto_k <= MOST_PARETO_K:
+            found.append(f"Pareto k is {self.pareto_k:.2f}, above {MOST_PARETO_K}")
+        return found
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check of the method passed. Pressing against a bound is reported, but fails nothing."""
+        return not self.failures
+
+    @property
+    def verdict(self) -> str:
+        """One sentence."""
+        if not self.passed:
+            lead = "NOT CONVERGED" if self.method == "nuts" else "NOT TO BE TRUSTED"
+            return f"{lead}: {'; '.join(self.failures)}."
+        if self.method == "nuts":
+            return (
+                f"Converged: worst R-hat {self.worst_r_hat:.3f}, least bulk ESS {self.least_ess_bulk:.0f}, "
+                f"least tail ESS {self.least_ess_tail:.0f}, no divergences."
+            )
+        if self.method == "laplace":
+            return f"The Laplace approximation is usable: Pareto k is {self.pareto_k:.2f}."
+        if self.method == "prior":
+            return "Draws from the prior: nothing was fitted."
+        return "A point estimate: it has no posterior uncertainty, and no chains to check."
+
+    def __str__(self) -> str:
+        def named(rows: pd.DataFrame, column: str, form: str) -> str:
+            places = ["" if place == "all" else f" in {place}" for place in rows["location"]]
+            triples = zip(rows["parameter"], places, rows[column], strict=True)
+            return ", ".join(f"{name}{place} ({value:{form}})" for name, place, value in triples)
+
+        lines = [self.verdict]
+        if self.method == "nuts" and self.table["r_hat"].notna().any():
+            lines.append(f"Worst R-hat: {named(self.table.nlargest(SHOWN, 'r_hat'), 'r_hat', '.3f')}")
+            for part in ("bulk", "tail"):
+                least = self.table.nsmallest(SHOWN, f"ess_{part}")
+                lines.append(f"Least {part} ESS: {named(least, f'ess_{part}', '.0f')}")
+        if len(pressed := self.table.dropna(subset="bound")):
+            more = f", and {len(pressed) - 10} more" if len(pressed) > 10 else ""
+            lines.append(f"Pressed against a bound of the prior: {named(pressed.head(10), 'bound', 'g')}{more}")
+        if not self.passed and self.complete:
+            remedy = "Use method 'nuts' for bands." if self.method == "laplace" else "Try more draws."
+            lines.append("Try a higher target_accept." if self.divergences else remedy)
+        return "\n".join(lines)
+
+    __repr__ = __str__
