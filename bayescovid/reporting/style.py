@@ -1,0 +1,189 @@
+"""The look that every figure shares. Nothing here touches pyplot or Matplotlib's global settings."""
+
+from collections.abc import Sequence
+from io import BytesIO
+from math import ceil, sqrt
+from typing import Any
+
+import numpy as np
+from matplotlib import dates as mdates
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from bayescovid.errors import InputError
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+INK, GREY, FAINT, ALARM = "#222222", "#666666", "#E6E6E6", "#B03A00"
+SMALL, NORMAL, LARGE = 8, 9, 11  # points
+SIMULATED, FAILED = "SIMULATED DATA", "FAILED ITS DIAGNOSTICS"
+
+
+class Chart(Figure):
+    """A figure that pyplot does not hold on to, and that still shows itself in a notebook."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+    def show(self, warn: bool = True) -> None:
+        """Open the figure in a window."""
+        import matplotlib.pyplot as plt
+
+        canvas = plt.figure(figsize=tuple(self.get_size_inches())).canvas
+        canvas.figure = self
+        self.set_canvas(canvas)
+        plt.show()
+
+
+def panels(
+    count: int = 1,
+    *,
+    ax: Any = None,
+    columns: int | None = None,
+    size: tuple[float, float] | None = None,
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, or the user's own.
+
+    Parameters
+    ----------
+    ax
+        One axes or `count` of them, which are drawn on as they are.
+    columns, size
+        The grid's width in panels, and one panel's width and height in inches. By default they suit the count.
+    """
+    if ax is not None:
+        given = list(np.ravel(ax))
+        if len(given) != count or not all(isinstance(item, Axes) for item in given):
+            raise InputError(f"ax must be {count} Matplotlib axes, one for each panel, but is {ax!r}.")
+        return root(given[0]), given
+    columns = min(count, columns or (count if count <= 3 else min(5, ceil(sqrt(count)))))
+    rows = ceil(count / columns)
+    width, height = size or {1: (7.0, 3.6), 2: (4.4, 2.8), 3: (3.4, 2.5)}.get(columns, (2.5, 1.8))
+    figure = Chart(figsize=(columns * width, rows * height + 0.7), dpi=110, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure, [dress(figure.add_subplot(rows, columns, k + 1)) for k in range(count)]
+
+
+def root(ax: Axes) -> Figure:
+    """The figure that holds `ax`, also when that lies in a subfigure."""
+    return ax.figure.figure  # type: ignore[return-value]
+
+
+def dress(ax: Axes) -> Axes:
+    """Give new axes the shared look."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(labelsize=SMALL, color=GREY, labelcolor=INK, length=3)
+    ax.grid(axis="y", color=FAINT, linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.set_prop_cycle(color=PALETTE)
+    ax.xaxis.label.set_fontsize(NORMAL)
+    ax.yaxis.label.set_fontsize(NORMAL)
+    return ax
+
+
+def literal(name: object) -> str:
+    """A user's name as Matplotlib must get it to print it as it is: no mathematics, and not hidden from legends."""
+    text = "".join(letter if letter.isprintable() else " " for letter in str(name)).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
+
+
+def title(ax: Axes, name: object) -> None:
+    """Head a panel with `name`, taken literally."""
+    ax.set_title(literal(name), fontsize=NORMAL + 1, color=INK, pad=4)
+
+
+def date_axis(ax: Axes) -> None:
+    """Label the horizontal axis with as many dates as fit its width, such as "1 Mar". Call it after drawing."""
+    ax.xaxis.set_major_locator(_DateTicks())
+    ax.xaxis.set_major_formatter(_DateLabels())
+
+
+def value_axis(ax: Axes, *, log: bool = False, percent: bool = False) -> None:
+    """Label the vertical axis in plain numbers, such as 0.5, 2,000 and 1.5M, or in percent of 1."""
+    if log:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(_LogTicks())
+        ax.yaxis.set_minor_locator(ticker.NullLocator())
+    else:
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(lambda value, _: f"{_plain(100 * value)}%" if percent else _plain(value))
+
+
+def legend(figure: Figure, axes: Sequence[Axes], *, own: bool = True) -> None:
+    """One key to the labelled artists: under the panels of our `own` figure, or inside the user's first axes."""
+    key = {
+        label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    look: dict[str, Any] = {"frameon": False, "fontsize": SMALL, "handlelength": 1.6, "columnspacing": 1.4}
+    if key and own:
+        across = max(1, int(figure.get_figwidth() / (0.55 + 0.06 * max(map(len, key)))))
+        figure.legend(key.values(), key, loc="outside lower center", ncols=across, **look)
+    elif key:
+        axes[0].legend(key.values(), key, **look)
+
+
+def stamp(axes: Axes | Sequence[Axes], *, simulated: bool, passed: bool = True) -> None:
+    """Say on each panel that its data are simulated, or that its fit failed, so that no crop loses the words."""
+    words = [word for word, applies in [(SIMULATED, simulated), (FAILED, not passed)] if applies]
+    for ax in [axes] if isinstance(axes, Axes) else axes:
+        for earlier in [text for text in ax.texts if text.get_gid() == "stamp"]:
+            words = sorted({*words, *earlier.get_text().split("\n")}, reverse=True)
+            earlier.remove()
+        if words:
+            look: dict[str, Any] = {"color": ALARM, "fontsize": SMALL - 1, "fontweight": "bold", "zorder": 10}
+            ax.text(0.02, 0.97, "\n".join(words), transform=ax.transAxes, va="top", gid="stamp", **look)
+
+
+def _plain(value: float) -> str:
+    for size, suffix in [(1e9, "bn"), (1e6, "M")]:
+        if abs(value) >= size:
+            return f"{value / size:,.6g}{suffix}"
+    return f"{value:,.6g}"
+
+
+class _LogTicks(ticker.Locator):
+    """Powers of ten, with 2 and 5 between them where the range is short."""
+
+    def __call__(self) -> Sequence[float]:
+        low, high = np.log10(sorted(self.axis.get_view_interval()))  # type: ignore[union-attr]
+        if high - low < 0.7:
+            return ticker.MaxNLocator(4).tick_values(10**low, 10**high)
+        powers = range(int(np.floor(low)), int(high) + 1, ceil((high - low) / 6))
+        return [step * 10.0**power for power in powers for step in ((1, 2, 5) if high - low < 2 else (1,))]
+
+
+class _DateTicks(ticker.Locator):
+    """The finest round dates whose labels do not touch."""
+
+    def __call__(self) -> Sequence[float]:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        inches = axis.axes.bbox.width / axis.axes.figure.dpi
+        gap = (high - low) / max(inches, 0.5) * (0.47 if high - low < 300 else 0.7)  # days that a label takes
+        if gap <= 7 and high - low < 50:
+            step = 1 if gap <= 1 else 2 if gap <= 2 else 7
+            return list(
+                np.arange(ceil(low) + (4 - ceil(low)) % step, high + 0.01, step)
+            )  # weeks start on Monday
+        if gap <= 14:
+            rule: mdates.DateLocator = mdates.DayLocator([1, 15])
+        elif gap <= 182:
+            rule = mdates.MonthLocator(range(1, 13, next(n for n in (1, 2, 3, 4, 6) if gap <= 30.4 * n)))
+        else:
+            rule = mdates.YearLocator(ceil(gap / 365))
+        return rule.tick_values(mdates.num2date(low), mdates.num2date(high))
+
+
+class _DateLabels(ticker.Formatter):
+    """Day and month, or month and year on a long axis."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
+        day = mdates.num2date(x)
+        return f"{day.day} {day:%b}" if high - low < 300 or day.day != 1 else f"{day:%b %Y}"
