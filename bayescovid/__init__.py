@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bayescovid.errors import BayescovidWarning as BayescovidWarning
     from bayescovid.errors import InputError as InputError
+    from bayescovid.reporting.tables import write_table as write_table
 
 __version__ = "1.0.0"
 
@@ -13,6 +14,7 @@ __version__ = "1.0.0"
 _HOMES = {
     "BayescovidWarning": "errors",
     "InputError": "errors",
+    "write_table": "reporting.tables",
 }
 __all__ = list(_HOMES)
 

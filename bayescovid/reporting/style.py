@@ -54,7 +54,7 @@ def panels(
     ax
         One axes or `count` of them, which are drawn on as they are.
     columns, size
-        The grid's width in panels, and one panel's width and height in inches. By default they suit the count.
+        Panels across, and one panel's width and height in inches. By default they suit the count.
     """
     if ax is not None:
         given = list(np.ravel(ax))
@@ -88,18 +88,18 @@ def dress(ax: Axes) -> Axes:
 
 
 def literal(name: object) -> str:
-    """A user's name as Matplotlib must get it to print it as it is: no mathematics, and not hidden from legends."""
+    """A user's name, escaped so that Matplotlib neither reads it as mathematics nor hides it."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(name)).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
-def title(ax: Axes, name: object) -> None:
-    """Head a panel with `name`, taken literally."""
-    ax.set_title(literal(name), fontsize=NORMAL + 1, color=INK, pad=4)
+def title(ax: Axes, name: object, *, above: float = 0) -> None:
+    """Head a panel with `name`, taken literally, leaving `above` points free under it."""
+    ax.set_title(literal(name), fontsize=NORMAL + 1, color=INK, pad=4 + above, y=1)
 
 
 def date_axis(ax: Axes) -> None:
-    """Label the horizontal axis with as many dates as fit its width, such as "1 Mar". Call it after drawing."""
+    """Label the horizontal axis with as many dates as fit its width, such as 1 Mar."""
     ax.xaxis.set_major_locator(_DateTicks())
     ax.xaxis.set_major_formatter(_DateLabels())
 
@@ -116,12 +116,13 @@ def value_axis(ax: Axes, *, log: bool = False, percent: bool = False) -> None:
 
 
 def legend(figure: Figure, axes: Sequence[Axes], *, own: bool = True) -> None:
-    """One key to the labelled artists: under the panels of our `own` figure, or inside the user's first axes."""
+    """One key to the labelled artists: under the panels of our `own` figure, or in the user's first axes."""
     key = {
         label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     look: dict[str, Any] = {"frameon": False, "fontsize": SMALL, "handlelength": 1.6, "columnspacing": 1.4}
-    if key and own:
+    if key and (own or (isinstance(figure, Chart) and figure.legends)):
+        figure.legends.clear()
         across = max(1, int(figure.get_figwidth() / (0.55 + 0.06 * max(map(len, key)))))
         figure.legend(key.values(), key, loc="outside lower center", ncols=across, **look)
     elif key:
@@ -129,7 +130,7 @@ def legend(figure: Figure, axes: Sequence[Axes], *, own: bool = True) -> None:
 
 
 def stamp(axes: Axes | Sequence[Axes], *, simulated: bool, passed: bool = True) -> None:
-    """Say on each panel that its data are simulated, or that its fit failed, so that no crop loses the words."""
+    """Say that the data are simulated, or that the fit failed: on each panel, so that no crop loses it."""
     words = [word for word, applies in [(SIMULATED, simulated), (FAILED, not passed)] if applies]
     for ax in [axes] if isinstance(axes, Axes) else axes:
         for earlier in [text for text in ax.texts if text.get_gid() == "stamp"]:

@@ -1,0 +1,168 @@
+"""Fan charts: a fit's bands over what was reported."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
+
+from bayescovid.data.schema import STREAMS
+from bayescovid.errors import InputError, require_choice
+from bayescovid.reporting import style, words
+from bayescovid.reporting.observed import Observed, draw_measures
+from bayescovid.results.bands import PER_DAY, QUANTILES, quantiles_of
+
+if TYPE_CHECKING:
+    from bayescovid.results.fit import Fit
+
+HEADROOM = (
+    2.5  # a linear axis stops at this multiple of the reports and the 50% band, however wide the 95% band
+)
+MOST_PANELS_WITH_MEASURES = 9
+REFERENCE = {"rt": 1.0, "contacts": 1.0}
+
+
+@dataclass(frozen=True)
+class Fan:
+    """One quantity of one fit, reduced to what is drawn.
+
+    Attributes
+    ----------
+    centre
+        The median or the point estimate (location, date).
+    bands
+        From the widest: what each is called, and its ends (bound, location, date).
+    whole
+        Whether the values are whole people.
+    """
+
+    quantity: str
+    centre: xr.DataArray
+    centre_name: str
+    bands: dict[str, xr.DataArray]
+    observed: Observed | None
+    last_day: pd.Timestamp
+    whole: bool
+
+    @classmethod
+    def of(cls, fit: "Fit", draws: xr.DataArray, *, weekly: bool = False, expected: bool = False) -> "Fan":
+        """Summarise what `Fit.draws` returned for these options."""
+        name = str(draws.name)
+        found = quantiles_of(draws, QUANTILES).transpose("quantile", "location", "date")
+        if draws.sizes["draw"] > 1:
+            kind = "prior band" if fit.method == "prior" else "band"
+            bands = {f"95% {kind}": found.isel(quantile=[0, 4]), f"50% {kind}": found.isel(quantile=[1, 3])}
+        elif (own := fit.interval(name)) is not None and not (weekly and name in PER_DAY):
+            ends = own.reindex(date=found["date"]).transpose("bound", "location", "date")
+            bands = {own.attrs["kind"][:1].upper() + own.attrs["kind"][1:]: ends}
+        else:
+            bands = {}
+        observed = Observed.of(fit.data, name, weekly=weekly) if name in STREAMS else None
+        centre_name = "Estimate" if fit.is_point else "Median"
+        whole = name in STREAMS and not (expected or fit.is_point)
+        return cls(name, found.sel(quantile=0.5), centre_name, bands, observed, fit.last_day, whole)
+
+    def draw(self, ax: Axes, location: str, *, log: bool = False, label: str | None = None) -> None:
+        """Draw one location. On axes that hold a fan already, add this one in the next colour."""
+        earlier = sum(line.get_gid() == "fan" for line in ax.lines)
+        colour, days = style.PALETTE[earlier % len(style.PALETTE)], date2num(self.centre.indexes["date"])
+        centre = self.centre.sel(location=location).to_numpy()
+        bands = {name: ends.sel(location=location).to_numpy() for name, ends in self.bands.items()}
+        before = [ax.get_xlim(), ax.get_ylim()] if ax.has_data() else None
+        log = log or ax.get_yscale() == "log"
+
+        name = self.centre_name if label is None else style.literal(label)
+        dashes = ("-", "--", "-.", ":")[earlier % 4]
+        ax.plot(days, centre, dashes, color=colour, lw=1.3, zorder=3, gid="fan", label=name)
+        for (name, ends), alpha in zip(bands.items(), (0.18, 0.3), strict=False):
+            key = style.literal(name) if not earlier or len(bands) == 1 else None
+            ax.fill_between(days, *ends, color=colour, alpha=alpha, lw=0, label=key)
+        reported = np.empty(0)
+        if self.observed is not None:
+            reported = self.observed.heights(location).to_numpy()
+            if not any(artist.get_gid() == "observed" for artist in ax.get_children()):
+                self.observed.draw(ax, location, log=log)
+        if self.quantity in REFERENCE and not earlier:
+            ax.axhline(REFERENCE[self.quantity], color=style.GREY, lw=0.7, zorder=2)
+        today = date2num(self.last_day)
+        if days[-1] > today and not any(patch.get_gid() == "forecast" for patch in ax.patches):
+            shade: dict[str, Any] = {"color": "black", "alpha": 0.06, "lw": 0, "zorder": 0}
+            ax.axvspan(today + 0.5, today + 2000, gid="forecast", label="Forecast", **shade)
+            ax.axvline(today + 0.5, color=style.GREY, lw=0.7, ls=(0, (3, 2)), zorder=2)
+
+        limits = [(days[0] - 1, days[-1] + 1), self._range(centre, list(bands.values()), reported, log)]
+        if before is not None:
+            limits = [(min(a[0], b[0]), max(a[1], b[1])) for a, b in zip(limits, before, strict=True)]
+        if log and limits[1][0] <= 0:
+            limits[1] = (self._range(centre, [], reported, log)[0], limits[1][1])
+        ax.set(xlim=limits[0], ylim=limits[1])
+        ax.xaxis.update_units(self.last_day)
+        style.date_axis(ax)
+        style.value_axis(ax, log=log, percent=self.quantity == "attack_rate")
+
+    def _range(
+        self, centre: np.ndarray, bands: list[np.ndarray], reported: np.ndarray, log: bool
+    ) -> tuple[float, float]:
+        def highest(*parts: np.ndarray) -> float:
+            return max(float(part[np.isfinite(part)].max(initial=0.0)) for part in parts)
+
+        core = max(highest(centre, reported, *bands[1:]), REFERENCE.get(self.quantity, 0))
+        top = max(core, highest(centre, *bands))
+        if not log:
+            top = max(min(top, HEADROOM * max(core, self.whole)), 3 * self.whole) or 1.0
+            return -0.03 * top, 1.06 * top
+        values = np.concatenate([part.ravel() for part in (centre, reported, *bands)])
+        top = max(top, 10 * self.whole) or 1.0
+        floor = 1.0 if "people" in words.unit(self.quantity) and top >= 10 else top / 1000
+        return 0.6 * max(values[values > 0].min(initial=top), floor), 1.5 * top
+
+
+def plot_fit(
+    fit: "Fit",
+    quantity: str,
+    *,
+    locations: str | Sequence[str] | None = None,
+    log: bool = False,
+    ax: Any = None,
+    label: str | None = None,
+    **options: Any,
+) -> Figure:
+    """Draw `Fit.plot`. Options other than these are those of `Fit.draws`."""
+    require_choice("quantity", quantity, fit.quantities)
+    for option in options:
+        known = ("days", "weekly", "expected", "scenario", "samples", "locations", "log", "ax", "label")
+        require_choice("plot option", option, known)
+    names = words.place_names(fit.data)
+    chosen = (
+        list(names) if locations is None else [locations] if isinstance(locations, str) else list(locations)
+    )
+    for location in chosen:
+        require_choice("location", location, names)
+    if not chosen:
+        raise InputError(f"locations is empty. Choose from: {', '.join(names)}.")
+    if isinstance(ax, Axes) and len(chosen) > 1:
+        raise InputError(f"One axes cannot hold {len(chosen)} locations. Choose one with locations=.")
+    figure, axes = style.panels(len(chosen), ax=ax)
+
+    weekly, scenario = options.get("weekly", False), options.get("scenario")
+    draws = fit.draws(quantity, **options).sel(location=list(dict.fromkeys(chosen)))
+    fan = Fan.of(fit, draws, weekly=weekly, expected=options.get("expected", False))
+    bars = len(chosen) <= MOST_PANELS_WITH_MEASURES and not (scenario and scenario.alters_measures)
+    for panel, location in zip(axes, chosen, strict=True):
+        first = not any(line.get_gid() == "fan" for line in panel.lines)
+        fan.draw(panel, location, log=log, label=label or (scenario and scenario.name))
+        if first:
+            style.title(panel, names[location], above=draw_measures(panel, fit.data, location) if bars else 0)
+    name = style.literal(words.axis_label(quantity, weekly=weekly))
+    if ax is None and len(axes) > 1:
+        figure.supylabel(name, fontsize=style.NORMAL + 1, color=style.INK)
+    else:
+        axes[0].set_ylabel(name)
+    style.stamp(axes, simulated=fit.simulated, passed=fit.diagnostics.passed)
+    style.legend(figure, axes, own=ax is None)
+    return figure

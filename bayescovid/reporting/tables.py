@@ -1,0 +1,161 @@
+"""Tables as CSV, Markdown and LaTeX, in which a user's names stay text."""
+
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from math import floor, isfinite, log10
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescovid.errors import InputError
+from bayescovid.files import atomic_write, require_writable
+
+ROWS_AT_ONCE = 100_000
+LATEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after the end of a row, LaTeX reads a bracket or a star as an option
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a table in the format that the suffix of `path` names.
+
+    Parameters
+    ----------
+    table
+        Any DataFrame. Its index is written unless it only numbers the rows.
+    path
+        ``.csv`` keeps every digit, and ``"-"`` is CSV on standard output. ``.md`` (Markdown) and ``.tex``
+        (a LaTeX tabular for the booktabs package) round to four significant digits, and say under the table
+        if it comes from simulated data or a fit that failed its diagnostics.
+
+    Notes
+    -----
+    In CSV, text that a spreadsheet would run as a formula is written with an apostrophe before it.
+
+    Examples
+    --------
+    >>> bc.write_table(fit.summary(), "summary.tex")  # doctest: +SKIP
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"table must be a DataFrame, such as fit.summary(), not {type(table).__name__}.")
+    require_table_path(path)
+    flat, notes = flatten(table), _cautions(table)
+    if os.fspath(path) == "-":
+        sys.stdout.writelines(_csv(flat, notes))
+        return
+    with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(FORMATS[Path(path).suffix.lower()](flat, notes))
+
+
+def require_table_path(path: str | os.PathLike[str]) -> None:
+    """Check that `write_table` could write to `path`, before any long work is spent on the table."""
+    if os.fspath(path) != "-" and require_writable(path).suffix.lower() not in FORMATS:
+        raise InputError(
+            f"Cannot tell the format of {path}. End its name in {', '.join(FORMATS)}, or give -."
+        )
+
+
+def flatten(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with one row of headers, and with its index as columns unless that only numbers the rows."""
+    numbered = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
+    flat = table if numbered else table.reset_index(allow_duplicates=True)
+    parts = (name if isinstance(name, tuple) else (name,) for name in flat.columns)
+    return flat.set_axis([" ".join(map(str, part)).strip() for part in parts], axis="columns")
+
+
+def readable(value: Any, digits: int = 4) -> str:
+    """A cell for people to read: `digits` significant digits, but never fewer than the whole number has."""
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return _exact(value)
+    if isinstance(value, bool | np.bool_) or not isinstance(value, Real) or not isfinite(value):
+        return str(value)
+    number = float(value)
+    if isinstance(value, Integral) or number.is_integer():
+        return f"{int(number):,}" if abs(number) < 1e15 else f"{number:.{digits}g}"
+    if abs(number) < 1e-6:
+        return f"{number:.{digits}g}"
+    text = f"{number:,.{max(0, digits - 1 - floor(log10(abs(number))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text and float(text.replace(",", "")) == number else text
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Whether a column is aligned to the right."""
+    return column.dtype.kind in "iuf"
+
+
+def _cautions(table: pd.DataFrame) -> list[str]:
+    found = ["From simulated data."] if table.attrs.get("simulated") else []
+    return found if table.attrs.get("passed", True) else [*found, "From a fit that failed its diagnostics."]
+
+
+def _exact(value: Any) -> str:
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return f"{value:%Y-%m-%d}"
+    return str(value)
+
+
+def _csv_cell(value: Any) -> str:
+    text = _exact(value)
+    if isinstance(value, str) and re.match(r"[\t\r]|\s*[=+\-@]", text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+
+
+def _csv(table: pd.DataFrame, notes: list[str]) -> Iterator[str]:
+    """Each distinct value is formatted once, which is what makes long tidy tables fast."""
+    yield ",".join(map(_csv_cell, table.columns)) + "\n"
+    for first in range(0, len(table), ROWS_AT_ONCE):
+        columns = []
+        for _, column in table.iloc[first : first + ROWS_AT_ONCE].items():
+            codes, distinct = pd.factorize(column)
+            cells = map(repr if is_numeric(column) else _csv_cell, distinct.tolist())
+            columns.append(
+                np.array([*cells, ""], dtype=object)[codes].tolist()
+            )  # a missing value's code is -1
+        yield "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
+
+
+def _rows(table: pd.DataFrame, escape: Callable[[str], str]) -> Iterator[list[str]]:
+    for row in [table.columns, *table.itertuples(index=False, name=None)]:
+        yield [escape(" ".join(readable(value).split())) for value in row]
+
+
+def _markdown(table: pd.DataFrame, notes: list[str]) -> Iterator[str]:
+    def escape(text: str) -> str:
+        return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+
+    rows = _rows(table, escape)
+    rule = ["---:" if is_numeric(column) else ":---" for _, column in table.items()]
+    for row in [next(rows), rule, *rows]:
+        yield f"| {' | '.join(row)} |\n"
+    yield from (f"\n{note}\n" for note in notes)
+
+
+def _latex(table: pd.DataFrame, notes: list[str]) -> Iterator[str]:
+    rows = (
+        f"{' & '.join(row)} \\\\\n" for row in _rows(table, lambda text: text.translate(str.maketrans(LATEX)))
+    )
+    alignment = "".join("r" if is_numeric(column) else "l" for _, column in table.items())
+    yield f"\\begin{{tabular}}{{{alignment}}}\n\\toprule\n{next(rows)}\\midrule\n"
+    yield from rows
+    yield "\\bottomrule\n"
+    yield from (f"\\multicolumn{{{len(alignment)}}}{{l}}{{{note}}} \\\\\n" for note in notes)
+    yield "\\end{tabular}\n"
+
+
+FORMATS = {".csv": _csv, ".md": _markdown, ".tex": _latex}
