@@ -6,7 +6,7 @@ import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -64,3 +64,9 @@ def require_count(what: str, value: Any, least: int, most: int | None = None) ->
     if not whole or value < least or (most is not None and value > most):
         limits = f"of {least} or more" if most is None else f"from {least} to {most}"
         raise InputError(f"{what} must be a whole number {limits}, but is {value!r}.")
+
+
+def require_above(what: str, value: Any, least: float) -> None:
+    """Raise `InputError` unless `value` is a finite number above `least`."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not least < float(value) < np.inf:
+        raise InputError(f"{what} must be a number above {least:g}, but is {value!r}.")
