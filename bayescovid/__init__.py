@@ -4,8 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayescovid.baselines.calibration.from_numbers import calibrate_gem as calibrate_gem
+    from bayescovid.baselines.calibration.sensitivity import gem_sensitivity as gem_sensitivity
     from bayescovid.errors import BayescovidWarning as BayescovidWarning
     from bayescovid.errors import InputError as InputError
+    from bayescovid.reporting.calibration import plot_gem_scenarios as plot_gem_scenarios
+    from bayescovid.reporting.calibration import plot_gem_sensitivity as plot_gem_sensitivity
     from bayescovid.reporting.tables import write_table as write_table
 
 __version__ = "1.0.0"
@@ -14,6 +18,10 @@ __version__ = "1.0.0"
 _HOMES = {
     "BayescovidWarning": "errors",
     "InputError": "errors",
+    "calibrate_gem": "baselines.calibration.from_numbers",
+    "gem_sensitivity": "baselines.calibration.sensitivity",
+    "plot_gem_scenarios": "reporting.calibration",
+    "plot_gem_sensitivity": "reporting.calibration",
     "write_table": "reporting.tables",
 }
 __all__ = list(_HOMES)

@@ -1,0 +1,104 @@
+"""Calibrated courses as a `Fit`."""
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.baselines.calibration.course import DAY, Course
+from bayescovid.baselines.calibration.sensitivity import variants
+from bayescovid.results.fit import Fit
+from bayescovid.results.point import point_fit
+
+UNITS = {
+    "r0": "infections per infection",
+    "doubling": "days",
+    "ifr": "deaths per infection",
+    "death_delay": "days",
+    "contact_rate": "per day",
+    "recovery_rate": "per day",
+    "contact_rate_after": "per day",
+    "doubling_after": "days; negative for halving",
+    "r_after": "infections per infection",
+    "reduction": "share of contacts",
+    "peak_infections": "people a day",
+    "final_size": "people",
+    "final_attack_rate": "share of people",
+    "herd_immunity": "share of people",
+}
+DATES = ("start_date", "intervention", "peak_date", "date_75_percent", "date_90_percent", "end_date")
+
+
+def calibration_fit(
+    courses: Mapping[str, Course],
+    data: xr.Dataset,
+    *,
+    specification: Mapping[str, Any],
+    days_past_data: int,
+    notes: Sequence[str],
+    began: float,
+) -> Fit:
+    """The fit of the data's locations. One that has no course has no values."""
+    locations, known = data.indexes["location"], data.indexes["date"]
+    ends = [course.last_day + course.inputs.death_delay * DAY for course in courses.values()]
+    first = min(known[0], *(course.start for course in courses.values()))
+    dates = pd.date_range(first, max(known[-1] + days_past_data * DAY, *ends))
+
+    names = list(next(iter(courses.values())).paths(dates[:1]))
+    paths = np.full((len(names), 3, len(locations), len(dates)), np.nan)  # estimate, least and most
+    for location, course in courses.items():
+        family = [course, *(variant.course for variant in variants(course.inputs) if variant.course)]
+        each = np.array([list(member.paths(dates).values()) for member in family])
+        paths[:, :, locations.get_loc(location)] = np.stack(
+            [each[0], each.min(axis=0), each.max(axis=0)], axis=1
+        )
+
+    coords = {"location": locations, "date": dates}
+    named = dict(zip(names, paths, strict=True))
+    return point_fit(
+        model="gem",
+        specification=specification,
+        method="calibration",
+        data=data,
+        trajectories=xr.Dataset({name: (list(coords), it[0]) for name, it in named.items()}, coords),
+        parameters=_parameters(courses, locations),
+        intervals=xr.Dataset({name: (["bound", *coords], it[1:]) for name, it in named.items()}, coords),
+        interval_kind="sensitivity range",
+        notes=[*notes, *_notes(courses, several=len(locations) > 1)],
+        runtime=time.perf_counter() - began,
+    )
+
+
+def _parameters(courses: Mapping[str, Course], locations: pd.Index) -> xr.Dataset:
+    inputs = {location: asdict(course.inputs) for location, course in courses.items()}
+    rows = {location: inputs[location] | it.rates() | it.results() for location, it in courses.items()}
+    table = pd.DataFrame.from_dict(rows, orient="index").dropna(axis=1, how="all").reindex(locations)
+    variables = {
+        name: (
+            "location",
+            table[name].astype("M8[ns]" if name in DATES else float).to_numpy(),
+            {"unit": unit},
+        )
+        for name, unit in (UNITS | dict.fromkeys(DATES, "date")).items()
+        if name in table
+    }
+    stored = json.dumps(inputs, default=lambda it: it.item() if isinstance(it, np.generic) else str(it))
+    return xr.Dataset(variables, {"location": locations}, {"inputs": stored})
+
+
+def _notes(courses: Mapping[str, Course], *, several: bool) -> list[str]:
+    """Each course's notes, with the places that share one named together."""
+    places: dict[str, list[str]] = {}
+    for location, course in courses.items():
+        for note in course.notes:
+            places.setdefault(note, []).append(location)
+    ifr = next(iter(courses.values())).inputs.ifr
+    return [
+        f"The assumed fatality risk, {ifr:.2%}, drives the attack rate.",
+        *(f"{', '.join(where)}: {note}" if several else note for note, where in places.items()),
+    ]

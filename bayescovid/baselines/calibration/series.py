@@ -1,0 +1,108 @@
+"""The inputs of Britton's method, estimated from one place's series of deaths."""
+
+from dataclasses import dataclass, replace
+from math import log
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import xlogy
+
+from bayescovid.baselines.calibration.course import DAY, Course, find_start, run, solve
+from bayescovid.baselines.calibration.inputs import Inputs, require_enough_people
+from bayescovid.errors import InputError
+
+ESTABLISHED = 10  # deaths, below which chance rules their growth
+LEAST_DAYS = 7  # that a doubling time is estimated from
+INITIAL_DAYS = 21  # of growth, where no measures end the initial phase
+ASSUMED_DOUBLING = 3.5  # the paper's, for a place with too few early deaths
+CANDIDATES, REFINEMENTS = 32, 3
+
+
+@dataclass(frozen=True)
+class Deaths:
+    """One place's reports, each an array over `dates`.
+
+    Attributes
+    ----------
+    counts, spans
+        A report's deaths (NaN where there is none), and the days that it covers (0 if unknown).
+    cumulative
+        The deaths so far, on the days with a report.
+    """
+
+    dates: pd.DatetimeIndex
+    counts: np.ndarray
+    spans: np.ndarray
+    cumulative: np.ndarray
+
+
+def calibrate(deaths: Deaths, intervention: pd.Timestamp | None, **given: Any) -> Course:
+    """Estimate both doubling times and the anchor, then solve. `given` holds the other fields of `Inputs`."""
+    so_far = pd.Series(deaths.cumulative, deaths.dates).dropna()
+    so_far = so_far[so_far > 0]
+    if so_far.empty:
+        raise InputError("There are no deaths to date the epidemic by.")
+    require_enough_people(so_far.max(), given["ifr"], given["population"])
+
+    if intervention is None:
+        last_initial = (so_far >= min(ESTABLISHED, so_far.max())).idxmax() + INITIAL_DAYS * DAY
+    else:
+        last_initial = intervention + (given["death_delay"] - 1) * DAY
+    initial = so_far[: max(last_initial, so_far.index[0])]
+    doubling, notes = initial_doubling(initial), []
+    if doubling is None:
+        notes.append(f"Too few early deaths for a doubling time, so it is taken as {ASSUMED_DOUBLING} days.")
+    inputs = Inputs(
+        doubling=doubling or ASSUMED_DOUBLING, deaths=initial.iloc[-1], deaths_date=initial.index[-1], **given
+    )
+
+    if intervention is None:
+        notes.append("No measures are known, so the initial contact rate holds to the end.")
+    else:
+        measured = inputs.with_effect(intervention=intervention, reduction=0.0)
+        rate = contact_rate_after(measured, deaths)
+        if rate is None:
+            notes.append(
+                f"The measures show in under {LEAST_DAYS} days of deaths, too few to estimate their effect. "
+                "The course is that without them."
+            )
+        else:
+            inputs = measured.with_effect(r_after=rate / inputs.recovery_rate)
+    course = solve(inputs)
+    return replace(course, notes=(*notes, *course.notes))
+
+
+def initial_doubling(so_far: pd.Series) -> float | None:
+    """The doubling time of the cumulative deaths, by least squares on their log. None if they show none."""
+    for part in (so_far[so_far >= ESTABLISHED], so_far):
+        days = (part.index - so_far.index[0]).days
+        if part.nunique() > 2 and days[-1] - days[0] >= LEAST_DAYS - 1:
+            growth = np.polyfit(days, np.log(part.to_numpy()), 1)[0]
+            return log(2) / growth if growth > 0 else None
+    return None
+
+
+def contact_rate_after(inputs: Inputs, deaths: Deaths) -> float | None:
+    """The contact rate at which the model's daily deaths best follow the trend of those under the measures.
+
+    Cumulative deaths cannot fall, so daily ones are used, by Poisson likelihood with a free level. Running
+    the model, rather than fitting a straight line, keeps the loss of susceptibles from being counted twice.
+    """
+    start = find_start(inputs)
+    change = (inputs.intervention - start).days
+    last = (deaths.dates - start).days.to_numpy() - inputs.death_delay  # each report's last day of infection
+    used = (deaths.counts >= 0) & (deaths.spans > 0) & (last - deaths.spans + 1 >= change)
+    counts, spans, last = deaths.counts[used], deaths.spans[used], last[used]
+    if spans.sum() < LEAST_DAYS or len(counts) < 2:
+        return None
+    if not counts.any():
+        return 0.0
+    least, most = 0.0, 2 * inputs.contact_rate
+    for _ in range(REFINEMENTS):
+        rates = np.linspace(least, most, CANDIDATES + 2)
+        infected = run(inputs, last[-1], change, rates[1:-1])[0]
+        expected = infected[last] - infected[last - spans] + 1e-12
+        best = xlogy(counts[:, None], expected / expected.sum(axis=0)).sum(axis=0).argmax()
+        least, most = rates[best], rates[best + 2]
+    return (least + most) / 2
