@@ -8,9 +8,17 @@ if TYPE_CHECKING:
     from bayescovid.baselines.calibration.sensitivity import gem_sensitivity as gem_sensitivity
     from bayescovid.errors import BayescovidWarning as BayescovidWarning
     from bayescovid.errors import InputError as InputError
+    from bayescovid.evaluation.backtesting import backtest as backtest
+    from bayescovid.evaluation.ensemble import Ensemble as Ensemble
+    from bayescovid.evaluation.hubverse import hubverse as hubverse
+    from bayescovid.evaluation.scoring import score as score
+    from bayescovid.models.bettencourt_ribeiro import BettencourtRibeiro as BettencourtRibeiro
+    from bayescovid.models.cori import Cori as Cori
+    from bayescovid.models.sird import SIRD as SIRD
     from bayescovid.reporting.calibration import plot_gem_scenarios as plot_gem_scenarios
     from bayescovid.reporting.calibration import plot_gem_sensitivity as plot_gem_sensitivity
     from bayescovid.reporting.tables import write_table as write_table
+    from bayescovid.results.comparison import compare as compare
 
 __version__ = "1.0.0"
 
@@ -18,6 +26,14 @@ __version__ = "1.0.0"
 _HOMES = {
     "BayescovidWarning": "errors",
     "InputError": "errors",
+    "SIRD": "models.sird",
+    "Cori": "models.cori",
+    "BettencourtRibeiro": "models.bettencourt_ribeiro",
+    "compare": "results.comparison",
+    "backtest": "evaluation.backtesting",
+    "score": "evaluation.scoring",
+    "Ensemble": "evaluation.ensemble",
+    "hubverse": "evaluation.hubverse",
     "calibrate_gem": "baselines.calibration.from_numbers",
     "gem_sensitivity": "baselines.calibration.sensitivity",
     "plot_gem_scenarios": "reporting.calibration",
