@@ -11,19 +11,37 @@ if TYPE_CHECKING:
     from bayescovid.evaluation.backtesting import backtest as backtest
     from bayescovid.evaluation.ensemble import Ensemble as Ensemble
     from bayescovid.evaluation.hubverse import hubverse as hubverse
+    from bayescovid.evaluation.sbc import sbc as sbc
     from bayescovid.evaluation.scoring import score as score
+    from bayescovid.evaluation.sensitivity import sensitivity as sensitivity
     from bayescovid.models.bettencourt_ribeiro import BettencourtRibeiro as BettencourtRibeiro
     from bayescovid.models.cori import Cori as Cori
+    from bayescovid.models.ecdc import ECDC as ECDC
+    from bayescovid.models.ecdc.example import example as example
+    from bayescovid.models.priors import Prior as Prior
+    from bayescovid.models.registry import load as load
+    from bayescovid.models.serosurvey import Serosurvey as Serosurvey
     from bayescovid.models.sird import SIRD as SIRD
     from bayescovid.reporting.calibration import plot_gem_scenarios as plot_gem_scenarios
     from bayescovid.reporting.calibration import plot_gem_sensitivity as plot_gem_sensitivity
     from bayescovid.reporting.tables import write_table as write_table
     from bayescovid.results.comparison import compare as compare
+    from bayescovid.results.fit import Fit as Fit
+    from bayescovid.results.scenario import Change as Change
+    from bayescovid.results.scenario import Scenario as Scenario
 
 __version__ = "1.0.0"
 
 # Each public name, and the module that is imported when it is first used.
 _HOMES = {
+    "Scenario": "results.scenario",
+    "Change": "results.scenario",
+    "Fit": "results.fit",
+    "Serosurvey": "models.serosurvey",
+    "load": "models.registry",
+    "Prior": "models.priors",
+    "example": "models.ecdc.example",
+    "ECDC": "models.ecdc",
     "BayescovidWarning": "errors",
     "InputError": "errors",
     "SIRD": "models.sird",
@@ -34,6 +52,8 @@ _HOMES = {
     "score": "evaluation.scoring",
     "Ensemble": "evaluation.ensemble",
     "hubverse": "evaluation.hubverse",
+    "sbc": "evaluation.sbc",
+    "sensitivity": "evaluation.sensitivity",
     "calibrate_gem": "baselines.calibration.from_numbers",
     "gem_sensitivity": "baselines.calibration.sensitivity",
     "plot_gem_scenarios": "reporting.calibration",

@@ -76,4 +76,6 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     wrapper = compile_numba_function_src(source, op.name, {"np": np, "kernel": op.function})
     # PyTensor's disk cache holds a copy of the kernel, so the key follows the kernel's source and this folder's.
     files = [Path(str(sys.modules[op.module].__file__)), *sorted(Path(__file__).parent.glob("*.py"))]
-    return numba_njit(wrapper), sha256(source.encode() + b"".join(file.read_bytes() for file in files)).hexdigest()
+    return numba_njit(wrapper), sha256(
+        source.encode() + b"".join(file.read_bytes() for file in files)
+    ).hexdigest()

@@ -1,7 +1,7 @@
 """A model's equations as a table of flows, and the index arrays that both engines run."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -85,8 +85,45 @@ class Layout(NamedTuple):
     initial: np.ndarray  # compartment, row
 
 
+def pruned(table: FlowTable) -> FlowTable:
+    """The same outputs from fewer flows: none at a fixed rate of 0, out of what stays empty, or into what nothing reads."""
+    named = [*table.infectious, *(term.compartment for terms in table.outputs.values() for term in terms)]
+    for name in set(named).difference(table.compartments):
+        require_choice("compartment", name, table.compartments)
+    flows = [flow for flow in table.flows if not _is_zero(flow.rate)]
+    filled = _reach(table.initial, [(flow.source, flow.target) for flow in flows])
+    flows = [flow for flow in flows if flow.source in filled]
+    outputs = {
+        name: [term for term in terms if term.compartment in filled and not _is_zero(term.weight)]
+        for name, terms in table.outputs.items()
+    }
+    infectious = {name: weight for name, weight in table.infectious.items() if name in filled}
+    read = [*infectious, *(term.compartment for terms in outputs.values() for term in terms)]
+    needed = _reach(read, [(flow.target, flow.source) for flow in flows])
+    kept = [
+        flow if flow.target in needed else replace(flow, target=None)
+        for flow in flows
+        if flow.target in needed or (flow.source in needed and not flow.tally)
+    ]
+    return replace(table, flows=kept, infectious=infectious, outputs=outputs)
+
+
+def _is_zero(value: Any) -> bool:
+    return isinstance(value, int | float) and value == 0
+
+
+def _reach(first: Iterable[str], links: Sequence[tuple[str | None, str | None]]) -> set[str]:
+    found = set(first)
+    while new := {end for start, end in links if start in found and end is not None} - found:
+        found |= new
+    return found
+
+
 def lay_out(table: FlowTable) -> tuple[Layout, list[Any]]:
     """Split a table into index arrays and its distinct coefficients."""
+    for flow in table.flows:
+        require_choice("driver", flow.by, DRIVERS)  # type: ignore[arg-type]
+    table = pruned(table)
     index = {name: position for position, name in enumerate(table.compartments)}
     bin_ = len(index)
     coefficients: list[Any] = []
@@ -99,30 +136,24 @@ def lay_out(table: FlowTable) -> tuple[Layout, list[Any]]:
             coefficients.append(value)
         return rows[key]
 
-    def at(name: str) -> int:
-        if name not in index:
-            require_choice("compartment", name, index)
-        return index[name]
-
     def array(entries: list[tuple[int, ...]], width: int) -> np.ndarray:
         return np.array(entries, dtype=np.int64).reshape(-1, width)
 
     flows: list[tuple[int, ...]] = []
     for flow in table.flows:
-        require_choice("driver", flow.by, DRIVERS)  # type: ignore[arg-type]
-        gainer = bin_ if flow.target is None else at(flow.target)
-        loser = bin_ if flow.tally else at(flow.source)
-        flows.append((at(flow.source), gainer, loser, DRIVERS.index(flow.by), row(flow.rate)))
+        gainer = bin_ if flow.target is None else index[flow.target]
+        loser = bin_ if flow.tally else index[flow.source]
+        flows.append((index[flow.source], gainer, loser, DRIVERS.index(flow.by), row(flow.rate)))
     readings: list[tuple[int, ...]] = [
-        (output, at(term.compartment), int(not term.before), row(term.weight))
+        (output, index[term.compartment], int(not term.before), row(term.weight))
         for output, terms in enumerate(table.outputs.values())
         for term in terms
     ]
     layout = Layout(
         sizes=np.array([bin_, len(table.outputs), table.saturating], dtype=np.int64),
         flows=array(flows, 5),
-        infectious=array([(at(name), row(weight)) for name, weight in table.infectious.items()], 2),
+        infectious=array([(index[name], row(weight)) for name, weight in table.infectious.items()], 2),
         readings=array(readings, 4),
-        initial=array([(at(name), row(size)) for name, size in table.initial.items()], 2),
+        initial=array([(index[name], row(size)) for name, size in table.initial.items()], 2),
     )
     return layout, coefficients

@@ -8,6 +8,7 @@ from bayescovid.errors import InputError, require_choice
 from bayescovid.settings import require_count
 
 SAMPLERS = ("nutpie", "pymc")
+FIRST_DRAWS = 1000
 
 
 @dataclass(frozen=True)

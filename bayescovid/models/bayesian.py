@@ -84,7 +84,9 @@ class BayesianModel(Model):
     def __post_init__(self) -> None:
         resolve(self.table(), self.priors)
         given = self.priors.items()
-        checked = {name: construct(Prior, it, "prior") if isinstance(it, Mapping) else it for name, it in given}
+        checked = {
+            name: construct(Prior, it, "prior") if isinstance(it, Mapping) else it for name, it in given
+        }
         object.__setattr__(self, "priors", _Choices(checked))
 
     @abstractmethod
@@ -103,7 +105,9 @@ class BayesianModel(Model):
         """
 
     @abstractmethod
-    def trajectories(self, ctx: Context, setup: Any, values: Mapping[str, Any], wanted: Collection[str]) -> dict[str, Any]:
+    def trajectories(
+        self, ctx: Context, setup: Any, values: Mapping[str, Any], wanted: Collection[str]
+    ) -> dict[str, Any]:
         """At least the `wanted` quantities (day, place) over ``setup.calendar(ctx.days_ahead)``.
 
         Streams are expected values, before the reporting process.
@@ -126,7 +130,13 @@ class BayesianModel(Model):
         >>> bc.ECDC().prior_table().loc["r0"]  # doctest: +SKIP
         """
         rows = [
-            (row.name, row.mean, *(row.bounds if row.free else (np.nan, np.nan)), row.pooling if row.free else "fixed", row.unit)
+            (
+                row.name,
+                row.mean,
+                *(row.bounds if row.free else (np.nan, np.nan)),
+                row.pooling if row.free else "fixed",
+                row.unit,
+            )
             for row in self.parameters.values()
         ]
         table = pd.DataFrame(rows, columns=["parameter", "mean", "lower", "upper", "pooling", "unit"])
@@ -227,7 +237,9 @@ class BayesianModel(Model):
         if request.by_age and not self.has_ages:
             raise InputError(f"The model {self.name} has no age groups.")
         if request.scenario is not None and request.scenario.alters_measures and not self.has_measures:
-            raise InputError(f"The model {self.name} does not know the measures one by one. Scale contacts instead.")
+            raise InputError(
+                f"The model {self.name} does not know the measures one by one. Scale contacts instead."
+            )
         return projection.project(self, tree, request)
 
 

@@ -51,7 +51,9 @@ class GraphContext(Context):
     def data(self, name: str, values: Any, *, shared: bool = False) -> Any:
         if name not in self._data:
             array = np.array(values, order="C")
-            self._data[name] = pytensor.shared(array.astype(float) if array.dtype == bool else array, name=name)
+            self._data[name] = pytensor.shared(
+                array.astype(float) if array.dtype == bool else array, name=name
+            )
         return self._data[name]
 
     def normal(
@@ -71,7 +73,13 @@ class GraphContext(Context):
         return variable[..., None] if shared else variable
 
     def record(
-        self, name: str, value: Any, *, axes: Axes | None = None, shared: bool = False, unit: str | None = None
+        self,
+        name: str,
+        value: Any,
+        *,
+        axes: Axes | None = None,
+        shared: bool = False,
+        unit: str | None = None,
     ) -> Any:
         pm.Deterministic(name, value[..., 0] if shared else value, dims=self._dims(axes, shared))
         return value
@@ -101,9 +109,16 @@ def build(model: "BayesianModel", setup: "Setup", engine: str, *, every_quantity
         values = model.declare(ctx, setup)
         paths = model.trajectories(ctx, setup, values, wanted)
         observe = observe_fused if engine == "fused" else observe_by_scan
-        observe(ctx, setup.observations, ctx.stack([paths[name] for name in streams]), noise_of(ctx, values, streams))
+        observe(
+            ctx,
+            setup.observations,
+            ctx.stack([paths[name] for name in streams]),
+            noise_of(ctx, values, streams),
+        )
         if setup.surveys:
-            pm.Potential("serosurveys", survey_log_likelihood(ctx, setup.surveys, setup.dates, paths["attack_rate"]))
+            pm.Potential(
+                "serosurveys", survey_log_likelihood(ctx, setup.surveys, setup.dates, paths["attack_rate"])
+            )
         ctx.model.add_coord("date", setup.dates)
         for name in model.quantities if every_quantity else ():
             ctx.model.add_named_variable(pt.as_tensor(paths[name]).copy(name=name), dims=("date", "location"))

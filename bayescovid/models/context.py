@@ -61,7 +61,13 @@ class Context(ABC):
 
     @abstractmethod
     def record(
-        self, name: str, value: Any, *, axes: Axes | None = None, shared: bool = False, unit: str | None = None
+        self,
+        name: str,
+        value: Any,
+        *,
+        axes: Axes | None = None,
+        shared: bool = False,
+        unit: str | None = None,
     ) -> Any:
         """Keep a value (*axes, place) in the posterior, and return it. With a `unit`, the summary lists it."""
 
@@ -116,7 +122,13 @@ class ArrayContext(Context):
         return self.record(name, value, axes=axes, shared=shared)
 
     def record(
-        self, name: str, value: Any, *, axes: Axes | None = None, shared: bool = False, unit: str | None = None
+        self,
+        name: str,
+        value: Any,
+        *,
+        axes: Axes | None = None,
+        shared: bool = False,
+        unit: str | None = None,
     ) -> np.ndarray:
         coords = dict(axes or {})
         shape = tuple(len(labels) for labels in coords.values())
@@ -124,7 +136,9 @@ class ArrayContext(Context):
         array = xr.DataArray(
             self.by_draw(value),
             dims=("draw", *coords, "location"),
-            coords={axis: np.asarray(labels) for axis, labels in (coords | {"location": self.locations}).items()},
+            coords={
+                axis: np.asarray(labels) for axis, labels in (coords | {"location": self.locations}).items()
+            },
             attrs={} if unit is None else {"unit": unit},
         )
         self.kept[name] = array.isel(location=0, drop=True) if shared else array

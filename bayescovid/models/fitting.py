@@ -77,12 +77,16 @@ def _replay(
 ) -> dict[str, xr.Dataset]:
     """Every parameter, and each observation's log likelihood and a replicate. Without latents, from the prior."""
     o, shape = setup.observations, (latents.sizes["chain"], latents.sizes["draw"])
-    flat = xr.Dataset({k: (v.dims[1:], v.values.reshape(-1, *v.shape[2:])) for k, v in latents.data_vars.items()})
+    flat = xr.Dataset(
+        {k: (v.dims[1:], v.values.reshape(-1, *v.shape[2:])) for k, v in latents.data_vars.items()}
+    )
     latest = [name for name in LATEST if name in model.quantities]
     kept, densities, replicates = [], [], []
     for batch in batches(shape[0] * shape[1], len(setup.locations)):
         stored = flat.isel(draw=batch) if flat else None
-        ctx = ArrayContext(setup.locations, batch.stop - batch.start, stored, (seed, batch.start, 1 + bool(flat)))
+        ctx = ArrayContext(
+            setup.locations, batch.stop - batch.start, stored, (seed, batch.start, 1 + bool(flat))
+        )
         values = model.declare(ctx, setup)
         paths = model.trajectories(ctx, setup, values, [*o.streams, *latest])
         for name in latest:
@@ -94,14 +98,21 @@ def _replay(
             mean, excess = (at_observations(ctx, o, part) for part in (filtered.mean, filtered.excess))
             generator = ctx.generator("replicates")
             densities.append(log_likelihood(o.count, mean, excess).astype(np.float32))
-            replicates.append(generator.poisson(np.minimum(generator.gamma(mean / excess, excess), 1e9)).astype(np.int32))
+            replicates.append(
+                generator.poisson(np.minimum(generator.gamma(mean / excess, excess), 1e9)).astype(np.int32)
+            )
 
     def whole(parts: list[Any]) -> np.ndarray:
         return np.concatenate(parts).reshape(*shape, *parts[0].shape[1:])
 
     draws = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     variables = {
-        name: xr.DataArray(whole([part[name].values for part in kept]), first.coords, ("chain", *first.dims), attrs=first.attrs)
+        name: xr.DataArray(
+            whole([part[name].values for part in kept]),
+            first.coords,
+            ("chain", *first.dims),
+            attrs=first.attrs,
+        )
         for name, first in kept[0].items()
     }
     groups = {"parameters": xr.Dataset(variables, draws)}
@@ -112,7 +123,9 @@ def _replay(
 
 def _over_observations(setup: "Setup", dims: tuple[str, ...], values: np.ndarray) -> xr.Dataset:
     labels = setup.observations.labels(setup.locations, setup.dates)
-    return xr.Dataset({"reported": ((*dims, "observation"), values)}, {"observation": np.arange(values.shape[-1]), **labels})
+    return xr.Dataset(
+        {"reported": ((*dims, "observation"), values)}, {"observation": np.arange(values.shape[-1]), **labels}
+    )
 
 
 def _assemble(
@@ -124,7 +137,9 @@ def _assemble(
     settings: dict[str, Any],
     began: float,
 ) -> Fit:
-    fixed = {name: ((), row.mean, {"unit": row.unit}) for name, row in model.parameters.items() if not row.free}
+    fixed = {
+        name: ((), row.mean, {"unit": row.unit}) for name, row in model.parameters.items() if not row.free
+    }
     groups = groups | {
         "observed_data": _over_observations(setup, (), setup.observations.count),
         "constant_data": xr.Dataset(fixed),

@@ -11,7 +11,14 @@ from bayescovid.models.priors import BETWEEN_LOG_SD, BETWEEN_SHARE, Parameter
 
 
 def shifted_normal(
-    ctx: Context, name: str, mean: Any, log_sd: Any, *, centred: Any, shift: Any = 0.0, axes: Axes | None = None
+    ctx: Context,
+    name: str,
+    mean: Any,
+    log_sd: Any,
+    *,
+    centred: Any,
+    shift: Any = 0.0,
+    axes: Axes | None = None,
 ) -> Any:
     """A normal variable (*axes, place), sampled on a scale that suits the data. Its prior is the same on all.
 
@@ -29,7 +36,9 @@ def constrain(ctx: Context, group: str, rows: Sequence[Parameter], unconstrained
     lower, upper = np.transpose([row.bounds for row in rows])
     bounded = upper < inf
     terms = [lower, np.where(bounded, upper - lower, 1.0), bounded]
-    least, width, has_upper = (_column(ctx, f"{group}_{k}", term, unconstrained.ndim) for k, term in enumerate(terms))
+    least, width, has_upper = (
+        _column(ctx, f"{group}_{k}", term, unconstrained.ndim) for k, term in enumerate(terms)
+    )
     return least + width / (has_upper + ctx.xp.exp(-unconstrained))
 
 
@@ -77,7 +86,10 @@ def unconstrained(
     axes = {f"{group}_parameter": [row.name for row in rows], **(axes or {})}
     ndim = len(axes) + 1
     moments = np.transpose([row.unconstrained(kind == "pooled") for row in rows])
-    mean, sd = (_column(ctx, f"{group}_{name}", part, ndim) for name, part in zip(("mean", "sd"), moments, strict=True))
+    mean, sd = (
+        _column(ctx, f"{group}_{name}", part, ndim)
+        for name, part in zip(("mean", "sd"), moments, strict=True)
+    )
     if kind in ("shared", "scale"):
         return mean + sd * ctx.normal(f"{group}_raw", axes=axes, shared=True, is_scale=kind == "scale")
     log_sd = ctx.xp.log(sd)

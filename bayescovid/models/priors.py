@@ -14,7 +14,10 @@ from bayescovid.errors import InputError, require_choice, unknown
 from bayescovid.settings import construct
 
 POOLING = ("shared", "pooled", "separate")
-BOUNDED_SPREAD, UNBOUNDED_SPREAD = 0.8, 0.5  # standard deviation on the logit or the log scale, unless sd is given
+BOUNDED_SPREAD, UNBOUNDED_SPREAD = (
+    0.8,
+    0.5,
+)  # standard deviation on the logit or the log scale, unless sd is given
 BETWEEN_SHARE = 0.5  # of a pooled prior's variance, the expected share that lies between locations
 BETWEEN_LOG_SD = 0.25  # uncertainty of the log of the standard deviation between locations
 
@@ -180,7 +183,9 @@ def _apply(row: Parameter, choice: Any) -> Parameter:
         Prior(row.mean, *row.bounds, sd=row.sd)  # checks the mean against the bounds that it inherited
     least, most = row.bounds if row.free else (row.mean, row.mean)
     if least < row.limits[0] or most > row.limits[1]:
-        allowed = f"{row.limits[0]:g} or more" if row.limits[1] == inf else "from {:g} to {:g}".format(*row.limits)
+        allowed = (
+            f"{row.limits[0]:g} or more" if row.limits[1] == inf else "from {:g} to {:g}".format(*row.limits)
+        )
         culprit = least if least < row.limits[0] else most
         raise InputError(f"Its values must be {allowed} ({row.unit}), so {culprit:g} is impossible.")
     return row

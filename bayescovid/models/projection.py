@@ -19,7 +19,9 @@ from bayescovid.results.request import Request
 if TYPE_CHECKING:
     from bayescovid.models.bayesian import BayesianModel, Setup
 
-PLACES_AT_ONCE = 1600  # draws times locations. It sets which random numbers a draw gets, so it is part of the format.
+PLACES_AT_ONCE = (
+    1600  # draws times locations. It sets which random numbers a draw gets, so it is part of the format.
+)
 
 
 def batches(draws: int, locations: int) -> Iterator[slice]:
@@ -71,7 +73,9 @@ def project(model: "BayesianModel", tree: xr.DataTree, request: Request) -> xr.D
                 paths[name] = paths[name] * reporter.factor(paths[name].shape[-2])
                 if noisy and name in LEVEL_STREAMS:
                     latest = np.where(method == "prior", np.nan, reports(data, name)[0][-1])
-                    paths[name] = reporter.levels(paths[name], ctx.data("", np.where(latest < 0, np.nan, latest)))
+                    paths[name] = reporter.levels(
+                        paths[name], ctx.data("", np.where(latest < 0, np.nan, latest))
+                    )
                 elif noisy:
                     paths[name] = reporter.counts(paths[name], rhythms[name], dates[0].dayofweek)
         for name, result in results.items():
@@ -90,7 +94,9 @@ def _reporters(
     learn: bool,
 ) -> list[Reporter]:
     observations = setup.observations
-    if ctx.scenario is not None or ctx.by_age:  # the data were reported under the status quo, for all ages together
+    if (
+        ctx.scenario is not None or ctx.by_age
+    ):  # the data were reported under the status quo, for all ages together
         as_fitted = replace(ctx, scenario=None, by_age=False, days_ahead=0)
         paths = model.trajectories(as_fitted, setup, values, observations.streams)
     noise = noise_of(ctx, values, observations.streams)
@@ -98,6 +104,12 @@ def _reporters(
     filtered = run_filter(ctx, observations, expected, noise, learn=learn)
     rows = {name: observations.streams.index(name) for name in streams}
     return [
-        Reporter(ctx, observations, name, Noise(*(part[k] for part in noise)), Step(*(part[:, k] for part in filtered)))
+        Reporter(
+            ctx,
+            observations,
+            name,
+            Noise(*(part[k] for part in noise)),
+            Step(*(part[:, k] for part in filtered)),
+        )
         for name, k in rows.items()
     ]

@@ -57,7 +57,9 @@ class Serosurvey:
         for name in ("since", "until"):
             object.__setattr__(self, name, as_date(getattr(self, name), f"A serosurvey's {name}"))
         if self.until < self.since:
-            raise InputError(f"The serosurvey of {self.location} ends on {self.until:%Y-%m-%d}, before it begins.")
+            raise InputError(
+                f"The serosurvey of {self.location} ends on {self.until:%Y-%m-%d}, before it begins."
+            )
         require_count("A serosurvey's delay", self.delay, 0)
         given = [value is not None for value in (self.tested, self.positive, self.estimate, self.interval)]
         if given == [True, True, False, False]:
@@ -74,8 +76,14 @@ class Serosurvey:
             object.__setattr__(self, "interval", ends)
         else:
             raise InputError("A serosurvey needs either tested and positive, or estimate and interval.")
-        if not (_is_share(self.sensitivity) and _is_share(self.specificity) and self.sensitivity > 1 - self.specificity):
-            raise InputError("A test's sensitivity and specificity must be shares from 0 to 1 that sum to over 1.")
+        if not (
+            _is_share(self.sensitivity)
+            and _is_share(self.specificity)
+            and self.sensitivity > 1 - self.specificity
+        ):
+            raise InputError(
+                "A test's sensitivity and specificity must be shares from 0 to 1 that sum to over 1."
+            )
 
     def counts(self) -> tuple[float, float]:
         """The numbers positive and negative, or those that the estimate is worth."""
@@ -93,7 +101,9 @@ def usable_surveys(
     for survey in surveys:
         require_choice("serosurvey location", survey.location, locations)
         if survey.until > dates[-1]:
-            notes.append(f"Left out the serosurvey of {survey.location} to {survey.until:%Y-%m-%d}: the data end earlier.")
+            notes.append(
+                f"Left out the serosurvey of {survey.location} to {survey.until:%Y-%m-%d}: the data end earlier."
+            )
         elif survey.since - pd.Timedelta(days=survey.delay) < dates[0]:
             raise InputError(
                 f"The serosurvey of {survey.location} reflects infections before {dates[0]:%Y-%m-%d}, when the "
@@ -108,7 +118,9 @@ def usable_surveys(
     return kept, notes
 
 
-def survey_log_likelihood(ctx: Context, surveys: Sequence[Serosurvey], dates: pd.DatetimeIndex, attack_rate: Any) -> Any:
+def survey_log_likelihood(
+    ctx: Context, surveys: Sequence[Serosurvey], dates: pd.DatetimeIndex, attack_rate: Any
+) -> Any:
     """The binomial log likelihood, less its constant, given the attack rate (day, location) as a tensor."""
     windows = np.zeros((len(surveys), len(dates), len(ctx.locations)))
     for window, survey in zip(windows, surveys, strict=True):

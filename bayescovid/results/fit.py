@@ -152,7 +152,9 @@ class Fit:
         require_count("days", days, 0, MOST_DAYS)
         require_count("samples", samples, 2)
         if scenario is not None and not isinstance(scenario, Scenario):
-            raise InputError(f"scenario must be a Scenario, not {scenario!r}. Scenario.from_toml reads a file.")
+            raise InputError(
+                f"scenario must be a Scenario, not {scenario!r}. Scenario.from_toml reads a file."
+            )
         request = Request(tuple(names), days, expected or self.is_point, scenario, by_age, samples)
         result = (self.model or Stored()).project(self.tree, request)
         if weekly:
@@ -185,7 +187,11 @@ class Fit:
         parts = []
         for name, draws in drawn.data_vars.items():
             found, own = bands.quantiles_of(draws, levels), self.interval(name)
-            if own is not None and "quantiles" in own.attrs and not (options.get("weekly") and name in bands.PER_DAY):
+            if (
+                own is not None
+                and "quantiles" in own.attrs
+                and not (options.get("weekly") and name in bands.PER_DAY)
+            ):
                 ends = own.rename(bound="quantile").assign_coords(quantile=own.attrs["quantiles"])
                 ends = ends.sel(quantile=ends["quantile"].isin(levels)).reindex(date=found["date"])
                 found = xr.concat([found, ends], "quantile").sortby("quantile")
@@ -201,7 +207,13 @@ class Fit:
         return group.to_dataset()[quantity].assign_attrs(group.attrs)
 
     def peak(
-        self, quantity: str, *, since: Any = None, until: Any = None, quantiles: Levels = QUANTILES, **options: Any
+        self,
+        quantity: str,
+        *,
+        since: Any = None,
+        until: Any = None,
+        quantiles: Levels = QUANTILES,
+        **options: Any,
     ) -> pd.DataFrame:
         """The highest value from `since` to `until`, and its date, taken in each draw.
 
@@ -216,7 +228,13 @@ class Fit:
         return self._labelled(questions.peak(self._window(quantity, since, until, options), quantiles))
 
     def total(
-        self, quantity: str, *, since: Any = None, until: Any = None, quantiles: Levels = QUANTILES, **options: Any
+        self,
+        quantity: str,
+        *,
+        since: Any = None,
+        until: Any = None,
+        quantiles: Levels = QUANTILES,
+        **options: Any,
     ) -> pd.DataFrame:
         """The sum of a per-day quantity from `since` to `until`, taken in each draw. Options as for `peak`.
 
@@ -249,7 +267,9 @@ class Fit:
         first, second = (self.draws(quantity, scenario=which, **options) for which in (scenario, baseline))
         return self._labelled(questions.difference(first - second, cumulative, quantiles))
 
-    def exceedance(self, capacity: Any, *, days: int, quantity: str = "icu_occupancy", **options: Any) -> pd.DataFrame:
+    def exceedance(
+        self, capacity: Any, *, days: int, quantity: str = "icu_occupancy", **options: Any
+    ) -> pd.DataFrame:
         """The probability that demand has passed `capacity` by each day of the forecast.
 
         Parameters
@@ -291,7 +311,9 @@ class Fit:
         places = self.data.sizes["location"]
         title = f"Fit of {self.model_name} by {self.method}: {places} location{'s' * (places > 1)}"
         label = "SIMULATED data" if self.simulated else "data"
-        return f"{title}, {label} to {self.last_day:%Y-%m-%d}, {self.runtime:.1f} s\n{self.diagnostics.verdict}"
+        return (
+            f"{title}, {label} to {self.last_day:%Y-%m-%d}, {self.runtime:.1f} s\n{self.diagnostics.verdict}"
+        )
 
     def _window(self, quantity: str, since: Any, until: Any, options: dict[str, Any]) -> xr.DataArray:
         days = questions.days_to(until, self.last_day)

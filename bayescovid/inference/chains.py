@@ -1,0 +1,192 @@
+"""Chains of NUTS in a frame's coordinates, by nutpie or by PyMC."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
+from pytensor.graph import Op
+
+from bayescovid.inference.frame import Frame
+from bayescovid.inference.settings import Sampling
+from bayescovid.progress import progress
+
+if TYPE_CHECKING:
+    from bayescovid.inference.density import Density
+
+# ArviZ's name for each statistic that is kept, where nutpie has another.
+STATS = {"depth": "tree_depth", "logp": "lp", "mean_tree_accept": "acceptance_rate"}
+KEPT = ("diverging", "energy", "n_steps", "step_size", *STATS.values())
+
+
+class Chains(NamedTuple):
+    """Draws (chain, draw, entry) in the frame's coordinates, their statistics, and whether the run was whole."""
+
+    z: np.ndarray
+    stats: xr.Dataset
+    complete: bool
+
+
+def run_nutpie(
+    density: "Density",
+    frame: Frame,
+    sampling: Sampling,
+    label: str,
+    stops: Sequence[int],
+    enough: Callable[[np.ndarray], bool] = lambda _: True,
+    most_depth: int = 10,
+) -> Chains:
+    """Run to each number of draws in `stops` in turn, until `enough` says so or the user interrupts.
+
+    Each chain has a thread, and waits at a stop for the others, so the draws do not depend on timing.
+    """
+    kept: list[list[np.ndarray]] = [[] for _ in range(sampling.chains)]
+    gate, limit, waiting, report, complete = threading.Condition(), 0, set[int](), lambda: None, True
+
+    def keep(chain: int, z: np.ndarray) -> dict[str, np.ndarray]:
+        with gate:
+            if len(kept[chain]) >= limit:
+                waiting.add(chain)
+                gate.notify_all()
+                gate.wait_for(lambda: len(kept[chain]) < limit)
+            kept[chain].append(np.array(z))
+            report()
+        return {"unused": np.zeros(1)}
+
+    def draws(count: int) -> np.ndarray:
+        return np.array([chain[sampling.tune :][:count] for chain in kept]).reshape(
+            len(kept), count, density.size
+        )
+
+    model = from_pyfunc(
+        density.size,
+        lambda: partial(density, frame),
+        lambda _seed, _other, chain: partial(keep, chain),
+        [np.dtype(float)],
+        [(1,)],
+        ["unused"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, density.size),
+    )
+    sampler = nutpie.sample(
+        model,
+        draws=stops[-1] + 1,
+        tune=sampling.tune,
+        chains=sampling.chains,
+        cores=sampling.chains,
+        seed=sampling.seed,
+        target_accept=sampling.target_accept,
+        maxdepth=most_depth,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,
+    )
+    try:
+        for count in stops:
+            ahead = (sampling.tune + count - limit) * sampling.chains
+            with (
+                progress(
+                    f"{label} to {count} draws" if limit else label, ahead, show=sampling.progress
+                ) as report,
+                gate,
+            ):
+                limit = sampling.tune + count
+                waiting.clear()
+                gate.notify_all()
+                while len(waiting) < sampling.chains:
+                    if not gate.wait(0.25) and sampler.is_finished:
+                        sampler.wait()  # raises the error that stopped it
+            if count == stops[-1] or enough(draws(count)):
+                break
+    except KeyboardInterrupt:
+        count, complete = min(map(len, kept)) - sampling.tune - 1, False
+        if count < 2:
+            raise
+    finally:
+        with gate:
+            limit, report = sampling.tune + stops[-1] + 2, lambda: None
+            gate.notify_all()
+        with warnings.catch_warnings(action="ignore"):
+            trace = _stop(sampler)
+    return Chains(draws(count), _stats(trace, count), complete)
+
+
+def _stop(sampler: Any) -> Any:
+    try:
+        return sampler.abort()
+    except (
+        ValueError,
+        RuntimeError,
+        KeyError,
+        IndexError,
+    ):  # no draw yet, or the error that is already on its way up
+        return None
+
+
+@dataclass(eq=False)
+class _DensityOp(Op):
+    density: "Density"
+    frame: Frame
+    itypes, otypes = [pt.dvector], [pt.dscalar, pt.dvector]
+
+    def perform(self, node: Any, inputs: Sequence[np.ndarray], storage: Sequence[list[Any]]) -> None:
+        value, storage[1][0] = self.density(self.frame, np.array(inputs[0]))
+        storage[0][0] = np.asarray(value)
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        return [cotangents[0] * outputs[1]]
+
+    if not hasattr(Op, "pullback"):
+        L_op = pullback
+
+
+def run_pymc(
+    density: "Density", frame: Frame, sampling: Sampling, label: str, count: int, most_depth: int = 10
+) -> Chains:
+    """PyMC's own NUTS, one chain after another. Ctrl-C keeps the chains that are longest."""
+    logger = logging.getLogger("pymc")
+    level, total = logger.level, (sampling.tune + count) * sampling.chains
+    logger.setLevel(logging.ERROR)
+    try:
+        with (
+            pm.Model(model=None),
+            progress(label, total, show=sampling.progress) as advance,
+            warnings.catch_warnings(action="ignore"),
+        ):
+            pm.Potential("density", _DensityOp(density, frame)(pm.Flat("z", shape=density.size))[0])
+            trace = pm.sample(
+                count,
+                tune=sampling.tune,
+                chains=sampling.chains,
+                cores=1,
+                random_seed=sampling.seed,
+                nuts_sampler="pymc",
+                nuts={"target_accept": sampling.target_accept, "max_treedepth": most_depth},
+                compile_kwargs={"mode": pm.pytensorf.get_mode("FAST_COMPILE")},
+                progressbar=False,
+                compute_convergence_checks=False,
+                callback=lambda **_: advance(),
+            )
+    except ValueError as error:
+        if "Not enough samples" in str(error):
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        logger.setLevel(level)
+    z = trace["posterior"]["z"].to_numpy()
+    return Chains(z, _stats(trace, z.shape[1]), z.shape[:2] == (sampling.chains, count))
+
+
+def _stats(trace: Any, count: int) -> xr.Dataset:
+    found = {STATS.get(name, name): values for name, values in trace["sample_stats"].data_vars.items()}
+    stats = xr.Dataset({name: (("chain", "draw"), found[name].to_numpy()[:, :count]) for name in KEPT})
+    stats["diverging"] = stats["diverging"].astype(bool)
+    return stats.assign_coords(chain=np.arange(stats.sizes["chain"]), draw=np.arange(count))

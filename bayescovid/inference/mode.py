@@ -1,0 +1,84 @@
+"""The posterior mode, by Newton's method.
+
+A joint mode would shrink every scale of noise to zero. So the scales go to the mode of their marginal posterior,
+with all else integrated out by Laplace's method, and all else goes to its mode given them.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from bayescovid.errors import InputError
+from bayescovid.inference.curvature import measure
+from bayescovid.inference.frame import Frame
+
+if TYPE_CHECKING:
+    from bayescovid.inference.density import Density
+
+MOST_STEPS = 150
+SCALE_UNIT = 0.2  # the scales' unit in the frame, and their first step, in standard deviations of their prior
+LONGEST_MOVE = 1.5  # of any latent variable in one step
+
+
+class Mode(NamedTuple):
+    """A frame centred on the mode that whitens all but the scales, and whether the search came to rest."""
+
+    frame: Frame
+    reached: bool
+
+
+def find_mode(density: "Density", start: np.ndarray, tolerance: float = 0.02) -> Mode:
+    """Search until a step gains less than `tolerance` in log density a location, and moves no scale by more."""
+    scales, origin = density.scales, np.zeros(density.size)
+    frame = density.frame(start, 0.02)
+    frame.top[:scales, :scales] = SCALE_UNIT * np.eye(scales)
+    if not np.isfinite(density(frame, origin)[0]):
+        raise InputError(
+            "The data are impossible at the centre of the priors. Check the priors and the population."
+        )
+    lengths, last_signs, settled = np.full(scales, 2.0), np.zeros(scales), False
+    for _ in range(MOST_STEPS):
+        curvature, volume = measure(density, frame, origin)
+        pull = (density(frame, origin)[1] + volume)[:scales]
+        frame, gain = _climb(density, frame.whitened(curvature, scales))
+        gain /= density.locations
+        if gain < tolerance and (lengths * SCALE_UNIT < tolerance).all():
+            return Mode(frame, True)
+        if (
+            settled and gain < 0.5
+        ):  # each scale's step grows while it keeps its direction, and halves when it turns
+            turned = np.sign(pull) * last_signs
+            lengths = np.minimum(lengths * np.where(turned < 0, 0.5, np.where(turned > 0, 1.2, 1.0)), 2.5)
+            last_signs = np.where(turned < 0, 0.0, np.sign(pull))
+            lengths[pull == 0] = 0
+            frame = _climb(
+                density, frame._replace(centre=frame.point(np.r_[lengths * last_signs, origin[scales:]]))
+            )[0]
+        settled = gain < 0.5
+    return Mode(frame, False)
+
+
+def _climb(density: "Density", frame: Frame, steps: int = 12) -> tuple[Frame, float]:
+    """Conjugate gradient steps on all but the scales. In a whitening frame, the first is Newton's."""
+    z, direction, previous = np.zeros(density.size), np.zeros(density.size), None
+    value, gradient = density(frame, z)
+    began = value
+    for _ in range(steps):
+        gradient[: density.scales] = 0
+        keep = 0.0 if previous is None else max(0.0, gradient @ (gradient - previous) / (previous @ previous))
+        direction, previous = gradient + keep * direction, gradient
+        if direction @ gradient <= 0:
+            direction = gradient
+        slope = direction @ gradient
+        if not slope > 1e-8:
+            break
+        length = min(1.0, LONGEST_MOVE / abs(frame.point(direction) - frame.centre).max())
+        for _ in range(20):
+            reached, new_gradient = density(frame, z + length * direction)
+            if reached > value + 0.1 * length * slope and np.isfinite(new_gradient).all():
+                break
+            length *= 0.4
+        else:
+            break
+        z, value, gradient = z + length * direction, reached, new_gradient
+    return frame._replace(centre=frame.point(z)), value - began

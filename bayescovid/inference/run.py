@@ -1,0 +1,82 @@
+"""Each method of inference, from the mode onward."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from bayescovid.inference.checks import convergence
+from bayescovid.inference.curvature import average
+from bayescovid.inference.frame import Frame
+from bayescovid.inference.laplace import laplace
+from bayescovid.inference.mode import find_mode
+from bayescovid.inference.settings import FIRST_DRAWS, Inference, Sampling
+from bayescovid.progress import progress
+from bayescovid.results.diagnostics import LEAST_ESS, MOST_R_HAT
+
+if TYPE_CHECKING:
+    from bayescovid.inference.density import Density
+
+STOPS = (FIRST_DRAWS, 1500, 2000, 3000)
+HOPELESS_R_HAT = 1.1  # more draws do not mend this
+PILOT = {"chains": 2, "tune": 60, "target_accept": 0.8}
+PILOT_DRAWS, PILOT_DEPTH = 16, 6
+Natural = Callable[[xr.Dataset], xr.Dataset]
+
+
+def infer(
+    density: "Density", start: np.ndarray, method: str, sampling: Sampling, natural: Natural
+) -> Inference:
+    """Run a method. `natural` turns draws of the latent variables into those of every parameter."""
+    with progress("Finding the mode", show=sampling.progress):
+        mode = find_mode(density, start, tolerance=0.2 if method == "nuts" else 0.02)
+        if method == "map":
+            return Inference(density.unflatten(mode.frame.centre[None, None]), mode.reached)
+        if method == "laplace":
+            return laplace(density, mode, sampling)
+    return _nuts(density, _explore(density, mode.frame, sampling), sampling, natural)
+
+
+def _explore(density: "Density", frame: Frame, sampling: Sampling) -> Frame:
+    """Improve on the frame of the mode, which lies far from typical draws, by a short run."""
+    from bayescovid.inference.chains import run_nutpie, run_pymc
+
+    pilot = replace(sampling, **PILOT)  # type: ignore[arg-type]
+    if sampling.sampler == "pymc":
+        chains = run_pymc(density, frame, pilot, "Exploring", PILOT_DRAWS, PILOT_DEPTH)
+    else:
+        chains = run_nutpie(density, frame, pilot, "Exploring", [PILOT_DRAWS], most_depth=PILOT_DEPTH)
+    if not chains.complete:
+        raise KeyboardInterrupt
+    points = chains.z.reshape(-1, density.size)
+    with progress("Measuring the posterior's shape", show=sampling.progress):
+        return frame.whitened(average(density, frame, points))._replace(
+            centre=frame.point(points.mean(axis=0))
+        )
+
+
+def _nuts(density: "Density", frame: Frame, sampling: Sampling, natural: Natural) -> Inference:
+    from bayescovid.inference.chains import run_nutpie, run_pymc
+
+    checked: dict[int, xr.Dataset] = {}
+
+    def latents(z: np.ndarray) -> xr.Dataset:
+        return density.unflatten(np.apply_along_axis(frame.point, -1, z))
+
+    def enough(z: np.ndarray) -> bool:
+        with progress("Checking convergence", show=sampling.progress):
+            table = checked[z.shape[1]] = convergence(natural(latents(z)))
+        worst, least = table["r_hat"].max(), min(table["ess_bulk"].min(), table["ess_tail"].min())
+        return bool((worst <= MOST_R_HAT and least >= LEAST_ESS) or worst > HOPELESS_R_HAT)
+
+    if sampling.sampler == "pymc":
+        chains = run_pymc(density, frame, sampling, "Sampling", sampling.draws or FIRST_DRAWS)
+    else:
+        chains = run_nutpie(
+            density, frame, sampling, "Sampling", [sampling.draws] if sampling.draws else STOPS, enough
+        )
+    return Inference(
+        latents(chains.z), chains.complete, chains.stats, convergence=checked.get(chains.z.shape[1])
+    )
