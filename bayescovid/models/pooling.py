@@ -24,11 +24,12 @@ def shifted_normal(
 
     With `centred` 1 the sampler moves ``variable + shift``, which should be something that the data pin down. With
     `centred` 0 it moves the standardised variable, which suits one that they hardly touch. Values between blend
-    the two.
+    the two. The search for the mode begins with the variable at `start`, or else at `mean`.
     """
-    origin = centred * (mean + shift)
-    latent = ctx.normal(name, origin, ctx.xp.exp(centred * log_sd), axes=axes)
-    return mean + ctx.xp.exp((1 - centred) * log_sd) * (latent - origin)
+    origin, scale = centred * (mean + shift), ctx.xp.exp((1 - centred) * log_sd)
+    begin = None if start is None else origin + (start - mean) / scale
+    latent = ctx.normal(name, origin, ctx.xp.exp(centred * log_sd), axes=axes, start=begin)
+    return mean + scale * (latent - origin)
 
 
 def constrain(ctx: Context, group: str, rows: Sequence[Parameter], unconstrained: Any) -> Any:
