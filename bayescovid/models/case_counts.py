@@ -1,0 +1,67 @@
+"""Cases, deaths and recoveries as the Rt methods need them, from whichever streams the data have."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.errors import BayescovidWarning, InputError
+from bayescovid.models.observation.selection import reports
+
+
+def frame(data: xr.Dataset, name: str) -> pd.DataFrame:
+    """A variable as a table of dates by locations, all NaN if the data lack it."""
+    values = data[name].transpose("date", "location").to_numpy() if name in data else np.nan
+    return pd.DataFrame(values, data.indexes["date"], data.indexes["location"], dtype=float)
+
+
+def per_day(data: xr.Dataset, stream: str) -> pd.DataFrame:
+    """New counts a day. A report that covers several days is spread evenly over them.
+
+    The value that opens a cumulative series is left out unless it is 0, as nobody knows which days it covers.
+    """
+    values, spans = reports(data, stream)
+    daily = np.where((spans == 0) & (values != 0), np.nan, values)
+    for day, place in np.argwhere((spans > 1) & ~np.isnan(values)):
+        span = spans[day, place]
+        daily[max(day - span + 1, 0) : day + 1, place] = values[day, place] / span
+    return pd.DataFrame(daily, data.indexes["date"], data.indexes["location"])
+
+
+def running_total(data: xr.Dataset, stream: str) -> pd.DataFrame:
+    """The count to date: as reported if the source was cumulative, and else summed from the first day."""
+    reported, summed = frame(data, f"cumulative_{stream}"), per_day(data, stream).cumsum()
+    return reported.mask(np.broadcast_to(reported.isna().all(), reported.shape), summed)
+
+
+def with_cases(data: xr.Dataset) -> xr.Dataset:
+    """The data, with active + recovered + dead as the cumulative cases wherever no cases are given."""
+    lacking = running_total(data, "cases").isna().all()
+    dead = running_total(data, "deaths")
+    dead.loc[:, dead.isna().all()] = 0.0
+    total = (frame(data, "active") + running_total(data, "recovered") + dead).loc[:, lacking]
+    if total.notna().any(axis=None):
+        derived = {"cumulative_cases": total, "cases": total - total.ffill().shift().fillna(0)}
+        for name, values in derived.items():
+            data = data.assign({name: (("location", "date"), frame(data, name).fillna(values).to_numpy().T)})
+    elif lacking.all():
+        raise InputError(
+            "The data hold no cases. This model needs cases, or else active and recovered (with deaths, if any). "
+            "If a column has them under another name, map it with --column cases=HEADER."
+        )
+    return data
+
+
+def listed(places: Sequence[str] | pd.Index | pd.Series) -> str:
+    """Names for a note. Of a Series, the labels of its non-zero values, with those values if they are counts."""
+    if not isinstance(places, pd.Series):
+        return ", ".join(places)
+    return ", ".join(f"{name}" if places.dtype == bool else f"{name} {n}" for name, n in places.items() if n)
+
+
+def warned(message: str) -> str:
+    """Raise a note as a warning too, and return it."""
+    warnings.warn(message, BayescovidWarning, stacklevel=4)
+    return message

@@ -1,0 +1,153 @@
+"""From a Dataset to the Kalman filter's inputs, and from its states to a `Fit`."""
+
+import time
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.baselines import ekf
+from bayescovid.errors import InputError
+from bayescovid.models.case_counts import frame, listed, running_total, warned, with_cases
+from bayescovid.models.incidence import latest
+from bayescovid.models.priors import Parameter
+from bayescovid.models.sird.counts import populations, still_active
+from bayescovid.results.fit import Fit
+from bayescovid.results.point import point_fit
+
+if TYPE_CHECKING:
+    from bayescovid.models.sird.model import SIRD
+
+OFFER = (
+    'Set recoveries="auto" (in Python, or in the --config file) to derive them from the cases and the infectious '
+    "period, or use the method nuts, which needs none."
+)
+CLOSED_WITHIN_DAYS, LEAST_CLOSED = (
+    28,
+    0.25,
+)  # recoveries are too few if this share of older cases has no outcome
+SERIES = {"active": ekf.ACTIVE, "recovered": ekf.RECOVERED, "deaths": ekf.DEAD, "cases": ekf.CASES}
+
+
+def fit_filter(model: "SIRD", data: xr.Dataset) -> Fit:
+    """Filter each place, once for each infectious period."""
+    began = time.perf_counter()
+    totals = _totals(data)
+    population, notes = populations(data, totals["cases"].max())
+    derived, skipped = _plan(model.recoveries, totals, notes)
+    periods = infectious_periods(model.parameters["infectious_days"])
+    fatality = model.parameters["fatality_ratio"]
+    locations, dates = data.indexes["location"], data.indexes["date"]
+    states = np.full((len(periods), len(locations), len(dates), 6), np.nan)
+    ratios, errors = np.full(len(locations), np.nan), np.full((len(locations), 5), np.nan)
+    for k in np.flatnonzero(~skipped):
+        counts = pd.DataFrame({name: total.iloc[:, k] for name, total in totals.items()})
+        days = counts["cases"].notna().to_numpy()
+        counts = counts[days].ffill().fillna(0)
+        last = counts.iloc[-1]
+        ratios[k] = np.clip(last["deaths"] / max(last["cases"], 1), 0, 1) if fatality.free else fatality.mean
+        for j, period in enumerate(periods):
+            observed = _measurements(counts, population[k], period if derived.iloc[k] else None)
+            states[j, k, days] = _two_stages(model, observed, population[k], ratios[k], period)
+            if j == 0:
+                errors[k] = ekf.rrmse(observed, states[j, k, days, :5])
+
+    dims, coords = ("location", "date"), {"location": locations, "date": dates}
+    paths = xr.Dataset(
+        {name: (dims, states[0, ..., at]) for name, at in ({"rt": ekf.RT} | SERIES).items()}, coords
+    )
+    for name in ("recovered", "deaths"):  # the states are totals, and the streams are new per day
+        paths[name] = paths[name] - paths[name].shift(date=1)
+    parameters = {
+        "latest_rt": latest(paths["rt"]),
+        "fatality_ratio": ("location", ratios, {"unit": "deaths per case"}),
+        **{f"rrmse_{name}": ("location", errors[:, at], {"unit": "relative"}) for name, at in SERIES.items()},
+    }
+    rt = states[..., ekf.RT]
+    extremes = xr.Dataset({"rt": (("bound", *dims), np.stack([rt.min(axis=0), rt.max(axis=0)]))}, coords)
+    return point_fit(
+        model=model.name,
+        specification=model.specification(),
+        method="ekf",
+        data=data.copy(deep=True),
+        trajectories=paths,
+        parameters=xr.Dataset(parameters),
+        intervals=extremes if len(periods) > 1 else None,
+        interval_kind="sensitivity range",
+        notes=notes,
+        runtime=time.perf_counter() - began,
+    )
+
+
+def infectious_periods(row: Parameter) -> list[float]:
+    """The prior's mean and then, unless it is fixed, the mean less and plus 1.96 standard deviations."""
+    if not row.free:
+        return [row.mean]
+    lower, upper = row.bounds
+    if row.sd is not None:
+        return [row.mean, max(row.mean - 1.96 * row.sd, lower), min(row.mean + 1.96 * row.sd, upper)]
+    centre, spread = row.unconstrained()  # no standard deviation was stated, so take the central 95%
+    odds = np.exp(-centre + np.array([1.96, -1.96]) * spread)
+    return [row.mean, *(lower + (1 / odds if upper == np.inf else (upper - lower) / (1 + odds)))]
+
+
+def _totals(data: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Cases, recoveries and deaths to date, with straight lines over the gaps."""
+    counted = with_cases(data)
+    totals = {name: running_total(counted, name) for name in ("cases", "recovered", "deaths")}
+    by_difference = totals["cases"] - totals["deaths"].ffill().fillna(0) - frame(data, "active")
+    absent = totals["recovered"].isna().all()
+    totals["recovered"].loc[:, absent] = by_difference.loc[:, absent]
+    return {name: total.interpolate(limit_area="inside") for name, total in totals.items()}
+
+
+def _plan(recoveries: str, totals: dict[str, pd.DataFrame], notes: list[str]) -> tuple[pd.Series, pd.Series]:
+    """Where recoveries are derived, and where there can be no estimate. The reasons are added to `notes`."""
+    cases, recovered, deaths = totals.values()
+    empty = ~(cases.max() > 0) | (cases.count() < 2)
+    none = ~empty & ~(recovered.ffill().iloc[-1] > 0)
+    closed = recovered.ffill().iloc[-1] + deaths.ffill().fillna(0).iloc[-1]
+    few = ~empty & ~none & (closed < LEAST_CLOSED * cases.shift(CLOSED_WITHIN_DAYS).max())
+    derived = {"reported": empty & False, "auto": none | few, "derived": ~empty}[recoveries]
+    none, few = none & ~derived, few & ~derived
+    if empty.all():
+        raise InputError(
+            "No location has cases on two days or more, which the filter needs. Widen the selection."
+        )
+    if (empty | none).all():
+        raise InputError(f"The filter needs recoveries, and none are reported for {listed(none)}. {OFFER}")
+    for places, message in [
+        (empty, "No estimate for {}: no cases, or too few days of them."),
+        (none, f"No estimate for {{}}: no recoveries are reported. {OFFER}"),
+        (few, f"Rt is too high for {{}}: most cases from four weeks ago still count as active. {OFFER}"),
+    ]:
+        if places.any():
+            notes.append(warned(message.format(listed(places))))
+    if derived.any():
+        notes.append(f"Recoveries were derived from the cases and the infectious period: {listed(derived)}.")
+    if (no_deaths := deaths.isna().all() & ~empty & ~none).any():
+        notes.append(f"No deaths are reported, so they were taken as 0: {listed(no_deaths)}.")
+    return derived, empty | none
+
+
+def _measurements(counts: pd.DataFrame, population: float, derive_with: float | None) -> np.ndarray:
+    """The five observed states (day, 5). Given an infectious period, recoveries are derived rather than read."""
+    cases, recovered, deaths = counts.to_numpy().T
+    if derive_with is not None:
+        recovered = cases - deaths - still_active(np.diff(cases, prepend=0), derive_with)
+    new = np.diff(cases, prepend=cases[0])
+    return np.column_stack([population - cases, cases - recovered - deaths, recovered, deaths, new])
+
+
+def _two_stages(
+    model: "SIRD", observed: np.ndarray, population: float, fatality: float, period: float
+) -> np.ndarray:
+    """The daily states (day, 6), with Rt smoothed and multiplied by the susceptible share."""
+    steps = round(1 / model.step_days)
+    rates = ekf.Rates(float(population), float((1 - fatality) / period), float(fatality / period), 1 / steps)
+    noise = np.array(model.process_noise), np.array(model.measurement_noise)
+    states, _ = ekf.kalman(ekf.interpolate(observed, steps, model.interpolation), rates, *noise)
+    effective = states[:, ekf.RT] * states[:, ekf.SUSCEPTIBLE] / population
+    states[:, ekf.RT] = ekf.low_pass(effective, max(round(model.window_days * steps), 1))
+    return states[::steps]

@@ -1,0 +1,218 @@
+"""The SIRD model's settings, priors and equations. `docs/rt.md` describes them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+from scipy.linalg import helmert
+
+from bayescovid.dynamics import Flow, FlowTable, Reading
+from bayescovid.errors import InputError, require_choice
+from bayescovid.models import pooling
+from bayescovid.models.bayesian import BAYESIAN_METHODS, BayesianModel
+from bayescovid.models.context import Context
+from bayescovid.models.observation.noise import NOISE_TABLE, declare_noise
+from bayescovid.models.priors import Parameter
+from bayescovid.models.sird.setup import SIRDSetup, prepare
+from bayescovid.models.sird.walk import Walk
+from bayescovid.results.fit import Fit
+from bayescovid.settings import require_above, require_count
+
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_SCALE: dict[str, Any] = {"pooling": "shared", "is_scale": True}
+_SHARE = (0.0, 1.0)
+TABLE = (
+    Parameter("infectious_days", 9.0, 1.0, sd=1.0, pooling="shared", limits=(1.0, inf), unit="days"),
+    Parameter(
+        "initial_rt", 2.5, 0.0, sd=1.8, centred=1.0, limits=(1e-6, inf), unit="infections per infection"
+    ),
+    Parameter("fatality_ratio", 0.05, 0.0, 1.0, sd=0.06, centred=1.0, limits=_SHARE, unit="deaths per case"),
+    Parameter("initial_active_ratio", 1.3, 0.0, sd=1.1, pooling="separate", unit="factor on the crude count"),
+    Parameter(
+        "weekly_change", 0.15, 0.0, sd=0.1, limits=(1e-6, inf), unit="sd of log Rt over a week", **_SCALE
+    ),
+    Parameter(
+        "early_change_factor", 2.5, 0.0, sd=2.0, limits=(1e-6, inf), unit="factor at the start", **_SCALE
+    ),
+    Parameter("shared_variance", 0.4, 0.0, 0.95, limits=(0.0, 0.95), unit="share of the changes", **_SCALE),
+    Parameter("weekday_spread", 0.2, 0.0, sd=0.12, limits=(1e-6, inf), unit="sd of log reports", **_SCALE),
+)
+_NOISE_CHANGES: dict[str, dict[str, Any]] = {
+    "reporting_ratio": {"free": False},  # the model is one of confirmed cases
+    "dispersion": {"mean": 0.15, "sd": 0.12},
+    "discrepancy": {"mean": 0.15, "sd": 0.15},
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SIRD(BayesianModel):
+    """Rt from confirmed cases: Hasan et al.'s (2020) filter (``method="ekf"``), or a posterior.
+
+    Parameters
+    ----------
+    priors
+        By parameter; see `prior_table`. The filter uses the mean of ``infectious_days``, and its range is over
+        that mean less and plus 1.96 sd. It takes ``fatality_ratio`` from the last day's counts, unless it is fixed.
+    knot_days
+        The days between the steps of the posterior's random walk. The remaining settings are the filter's.
+    recoveries
+        ``"reported"`` uses them as they are, and gives no estimate where there are none. ``"derived"`` works them
+        out from the cases and the infectious period. ``"auto"`` does so only where none or far too few are reported.
+    interpolation
+        Between days: ``"linear"``, or ``"makima"`` for modified Akima.
+    step_days
+        The time step, which must divide a day.
+    window_days
+        The length of the trailing mean that smooths Rt.
+    process_noise, measurement_noise
+        The diagonals of Q and R, which apply at each step: variances of susceptible, active, recovered, dead and
+        daily cases, and in Q then of Rt.
+
+    Examples
+    --------
+    >>> model = bc.SIRD(priors={"infectious_days": bc.Prior(7, sd=1.5)})  # doctest: +SKIP
+    >>> bc.compare([model.fit(data, method="ekf"), model.fit(data, seed=1)])  # doctest: +SKIP
+    """
+
+    knot_days: int = 5
+    recoveries: str = "reported"
+    interpolation: str = "linear"
+    step_days: float = 0.01
+    window_days: float = 3.0
+    process_noise: Sequence[float] = (10.0, 10.0, 10.0, 10.0, 5.0, 0.2)
+    measurement_noise: Sequence[float] = (100.0, 10.0, 10.0, 5.0, 1.0)
+
+    name: ClassVar[str] = "sird"
+    methods: ClassVar[tuple[str, ...]] = (*BAYESIAN_METHODS, "ekf")
+    quantities: ClassVar[tuple[str, ...]] = (
+        "cases",
+        "deaths",
+        "recovered",
+        "active",
+        "infections",
+        "rt",
+        "contacts",
+    )
+    has_weekdays: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("knot_days", self.knot_days, 1)
+        require_choice("choice of recoveries", self.recoveries, ("reported", "auto", "derived"))
+        require_choice("interpolation", self.interpolation, ("linear", "makima"))
+        require_above("window_days", self.window_days, 0)
+        require_above("step_days", self.step_days, 1e-5)
+        if abs(round(1 / self.step_days) * self.step_days - 1) > 1e-3:
+            raise InputError(
+                f"step_days must divide a day, as 0.01, 0.25 and 1 do, but is {self.step_days!r}."
+            )
+        for setting, length in (("process_noise", 6), ("measurement_noise", 5)):
+            given = getattr(self, setting)
+            if not isinstance(given, list | tuple | np.ndarray) or len(given) != length:
+                raise InputError(f"{setting} must be a list of {length} variances, but is {given!r}.")
+            for variance in given:
+                require_above(f"Each variance in {setting}", variance, 0)
+            object.__setattr__(self, setting, tuple(map(float, given)))
+
+    def table(self) -> Sequence[Parameter]:
+        return (*TABLE, *(replace(row, **_NOISE_CHANGES.get(row.name, {})) for row in NOISE_TABLE))
+
+    def fit_point(self, data: xr.Dataset, method: str) -> Fit:
+        from bayescovid.models.sird.filtering import fit_filter  # here, as Numba is slow to import
+
+        return fit_filter(self, data)
+
+    def prepare(self, data: xr.Dataset) -> SIRDSetup:
+        return prepare(data, self.parameters["infectious_days"].mean)
+
+    def declare(self, ctx: Context, setup: SIRDSetup) -> dict[str, Any]:
+        rows, o, walk = self.parameters, setup.observations, Walk(setup, self.knot_days)
+        apart = {"initial_active_ratio", *(["shared_variance"] if len(setup.locations) == 1 else [])}
+        values = pooling.declare(ctx, {row.name: rows[row.name] for row in TABLE if row.name not in apart})
+        values["steps"] = walk.declare(
+            ctx, values, walk.crude_steps(rows["initial_rt"].mean, rows["infectious_days"].mean)
+        )
+
+        # The data pin down the epidemic's size while it is large, so the sampler moves that and not the seed.
+        days = np.arange(len(setup.dates))[:, None]
+        weight = np.sqrt(setup.crude_cases + 0.1) * (days >= setup.start)
+        still_to_come = (days >= setup.start) * (1 - weight.cumsum(axis=0) / (weight.sum(axis=0) + 1e-9))
+        growth = ctx.xp.log1p(
+            (values["initial_rt"] * ctx.xp.exp(walk.change(ctx, values)) - 1) / values["infectious_days"]
+        )
+        shift = (ctx.data("still_to_come", still_to_come) * growth).sum(axis=0)
+        values["initial_active_ratio"] = pooling.declare_shifted(ctx, rows["initial_active_ratio"], shift)
+
+        values["weekday_factor"] = _declare_weekdays(ctx, o.streams, values["weekday_spread"])
+        return values | declare_noise(
+            ctx, rows, o.streams, observed=o.dense(1, len(setup.locations)).any(axis=0)
+        )
+
+    def trajectories(
+        self, ctx: Context, setup: SIRDSetup, values: Mapping[str, Any], wanted: Collection[str]
+    ) -> dict[str, Any]:
+        dates = setup.calendar(ctx.days_ahead)
+        days = np.arange(len(dates))[:, None]
+        period, fatality = values["infectious_days"], values["fatality_ratio"]
+        contacts = ctx.xp.exp(Walk(setup, self.knot_days).change(ctx, values))
+        if ctx.scenario is not None:
+            contacts = contacts * ctx.data("scenario", ctx.scenario.contact_factor(dates, setup.locations))
+        reproduction = values["initial_rt"] * contacts
+
+        removal, dying = 1 / period, fatality / period
+        population = ctx.data("population", setup.population)
+        outputs = {
+            "infections": [Reading("infected_today")],
+            "deaths": [Reading("active", dying, before=True)],
+            "recovered": [Reading("active", removal - dying, before=True)],
+            "active": [Reading("active")],
+            "susceptible": [Reading("susceptible", before=True)],
+        }
+        only_fitted = set(wanted) <= set(setup.observations.streams)
+        table = FlowTable(
+            flows=[
+                Flow("susceptible", "active", 1, by="import"),
+                Flow("susceptible", "active", 1, by="infection"),
+                Flow("active", None, removal),
+                Flow("susceptible", "infected_today", 1, by="infection", tally=True),
+                Flow("infected_today", None, 1),
+            ],
+            infectious={"active": removal / population},
+            initial={"susceptible": population},
+            outputs={name: outputs[name] for name in ("infections", "deaths")} if only_fitted else outputs,
+        )
+        seeding = ctx.data("seeding", (days == setup.start - 1) * setup.crude_active / setup.population)
+        paths = ctx.run(table, reproduction, seeding * values["initial_active_ratio"])
+
+        paths["cases"] = paths["infections"]
+        weekday = ctx.data("weekday", np.eye(7)[dates.dayofweek], shared=True)
+        for k, stream in enumerate(setup.observations.streams):
+            paths[stream] = paths[stream] * (weekday @ values["weekday_factor"][k])
+        if not only_fitted:
+            started = (days >= setup.start) & (setup.start < len(setup.dates))
+            since_start = ctx.data("since_start", np.where(started, 1.0, np.nan))
+            paths["rt"] = since_start * reproduction * paths.pop("susceptible") / population
+            paths["contacts"] = since_start * contacts
+        return paths
+
+    def quantities_of(self, tree: xr.DataTree) -> tuple[str, ...]:
+        has_deaths = "deaths" in tree["observed_data"]["observation_stream"].to_numpy()
+        return tuple(name for name in self.quantities if has_deaths or name not in ("deaths", "recovered"))
+
+
+def _declare_weekdays(ctx: Context, streams: Sequence[str], spread: Any) -> Any:
+    """Factors (stream, weekday, place) with mean 1. With several places, half their log's variance is common."""
+    axes = {"stream": list(streams), "weekday_contrast": np.arange(6)}
+    mean, log_sd = 0.0, ctx.xp.log(spread)
+    if len(ctx.locations) > 1:
+        log_sd = log_sd + np.log(0.5) / 2
+        mean = ctx.xp.exp(log_sd) * ctx.normal("shared_weekday_raw", axes=axes, shared=True)
+    contrasts = pooling.shifted_normal(ctx, "weekday_raw", mean, log_sd, centred=0.7, axes=axes)
+    factors = ctx.xp.exp((helmert(7).T[:, :, None] * contrasts[:, None]).sum(axis=2))
+    axes = {"stream": list(streams), "weekday": list(WEEKDAYS)}
+    return ctx.record(
+        "weekday_factor", factors / factors.mean(axis=1, keepdims=True), axes=axes, unit="factor on reports"
+    )
