@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bayescovid.baselines.calibration.from_numbers import calibrate_gem as calibrate_gem
     from bayescovid.baselines.calibration.sensitivity import gem_sensitivity as gem_sensitivity
+    from bayescovid.data import read as read
     from bayescovid.errors import BayescovidWarning as BayescovidWarning
     from bayescovid.errors import InputError as InputError
     from bayescovid.evaluation.backtesting import backtest as backtest
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from bayescovid.models.cori import Cori as Cori
     from bayescovid.models.ecdc import ECDC as ECDC
     from bayescovid.models.ecdc.example import example as example
+    from bayescovid.models.gem import GEM as GEM
     from bayescovid.models.priors import Prior as Prior
     from bayescovid.models.registry import load as load
     from bayescovid.models.serosurvey import Serosurvey as Serosurvey
@@ -34,30 +36,32 @@ __version__ = "1.0.0"
 
 # Each public name, and the module that is imported when it is first used.
 _HOMES = {
-    "Scenario": "results.scenario",
-    "Change": "results.scenario",
-    "Fit": "results.fit",
-    "Serosurvey": "models.serosurvey",
-    "load": "models.registry",
-    "Prior": "models.priors",
-    "example": "models.ecdc.example",
-    "ECDC": "models.ecdc",
+    "read": "data",
     "BayescovidWarning": "errors",
-    "InputError": "errors",
-    "SIRD": "models.sird",
-    "Cori": "models.cori",
     "BettencourtRibeiro": "models.bettencourt_ribeiro",
-    "compare": "results.comparison",
-    "backtest": "evaluation.backtesting",
-    "score": "evaluation.scoring",
+    "Change": "results.scenario",
+    "Cori": "models.cori",
+    "ECDC": "models.ecdc",
     "Ensemble": "evaluation.ensemble",
-    "hubverse": "evaluation.hubverse",
-    "sbc": "evaluation.sbc",
-    "sensitivity": "evaluation.sensitivity",
+    "Fit": "results.fit",
+    "GEM": "models.gem",
+    "InputError": "errors",
+    "Prior": "models.priors",
+    "SIRD": "models.sird",
+    "Scenario": "results.scenario",
+    "Serosurvey": "models.serosurvey",
+    "backtest": "evaluation.backtesting",
     "calibrate_gem": "baselines.calibration.from_numbers",
+    "compare": "results.comparison",
+    "example": "models.ecdc.example",
     "gem_sensitivity": "baselines.calibration.sensitivity",
+    "hubverse": "evaluation.hubverse",
+    "load": "models.registry",
     "plot_gem_scenarios": "reporting.calibration",
     "plot_gem_sensitivity": "reporting.calibration",
+    "sbc": "evaluation.sbc",
+    "score": "evaluation.scoring",
+    "sensitivity": "evaluation.sensitivity",
     "write_table": "reporting.tables",
 }
 __all__ = list(_HOMES)

@@ -5,3 +5,6 @@ LEVEL_STREAMS = ("active", "hospital_occupancy", "icu_occupancy")  # the level o
 STREAMS = (*DAILY_STREAMS, *LEVEL_STREAMS)
 MEASURES = ("stay_home_order", "gatherings_banned", "public_places_closed", "stay_home_advice")
 AGE_GROUPS = ("0-9", "10-19", "20-29", "30-39", "40-49", "50-59", "60-69", "70-79", "80+")
+CUMULATIVE = tuple(f"cumulative_{stream}" for stream in DAILY_STREAMS)
+WEEKLY = tuple(f"weekly_{stream}" for stream in DAILY_STREAMS)
+COUNTS = (*STREAMS, *CUMULATIVE, *WEEKLY)  # every variable in people, by location and date

@@ -1,0 +1,80 @@
+"""The files and data options, declared once for every command that reads data."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from bayescovid.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _text(metavar: str, explanation: str) -> Any:
+    return Option(metavar=metavar, help=explanation)
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """What the command line said about the data. Each field is an option; see `bayescovid.read`."""
+
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Data files, or folders of them.")]
+    since: Annotated[str | None, _text("DATE", "First day to keep, as YYYY-MM-DD.")] = None
+    until: Annotated[str | None, _text("DATE", "Last day to keep. Nothing dated later has any effect.")] = None
+    locations: Annotated[str | None, _text("A,B|europe", "Locations to keep, by code or name.")] = None
+    location: Annotated[str | None, _text("NAME", "The location of a file with no location column.")] = None
+    population: Annotated[float | None, _text("N", "The population of that, or the only, location.")] = None
+    column: Annotated[list[str] | None, _text("ROLE=HEADER", "What a column holds. Repeatable.")] = None
+    where: Annotated[
+        list[str] | None, _text("HEADER=VALUE", "Keep only these rows; HEADER!=VALUE drops them. Repeatable.")
+    ] = None
+    sum_rows: Annotated[bool, Option("--sum-rows", help="Add up rows that share a location and a date.")] = False
+    wide: Annotated[str | None, _text("ROLE", "What a table with a column for each date or location holds.")] = None
+    sheet: Annotated[list[str] | None, _text("NAME", "The sheet of a workbook to read. Repeatable.")] = None
+    date: Annotated[str | None, _text("YYYY-MM-DD", "The date of a file with no date column.")] = None
+    date_format: Annotated[str | None, _text("FORMAT", "How dates are written, such as %d/%m/%Y.")] = None
+    decimal: Annotated[str | None, _text("MARK", "The decimal mark: '.' or ','.")] = None
+    encoding: Annotated[str | None, _text("NAME", "The text encoding, such as cp1250.")] = None
+
+    def read(self) -> "xr.Dataset":
+        """Read the files as the options say."""
+        from bayescovid.data import read
+
+        columns: dict[str, list[str]] = {}
+        for pair in self.column or []:
+            role, _, header = pair.partition("=")
+            if not header.strip():
+                raise InputError(f"--column {pair}: write ROLE=HEADER, such as deaths=Fatalities.")
+            columns.setdefault(role.strip(), []).append(header)
+        options = {name: value for name, value in vars(self).items() if name not in ("files", "column")}
+        return read(*self.files, columns=columns, **options)
+
+
+def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command FILE... and every data option, in place of its parameter ``data: DataOptions``.
+
+    Examples
+    --------
+    >>> @with_data_options
+    ... def count(data: DataOptions, seed: int = 1) -> None:
+    ...     print(data.read().sizes)
+    """
+    shared = inspect.signature(DataOptions).parameters
+    files, *options = shared.values()
+    own = inspect.signature(command, eval_str=True).parameters.values()
+    parameters = [files if parameter.name == "data" else parameter for parameter in own] + options
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        data = DataOptions(**{name: given.pop(name) for name in shared})
+        command(data=data, **given)
+
+    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

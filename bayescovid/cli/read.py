@@ -1,0 +1,76 @@
+"""``bayescovid read``."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from bayescovid.cli.data_options import DataOptions, with_data_options
+from bayescovid.errors import InputError
+from bayescovid.files import atomic_write, require_writable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_EXAMPLES = 5  # of each kind of problem
+
+
+@with_data_options
+def read(
+    data: DataOptions,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write location,date,stream,value here; - is standard output.")
+    ] = None,
+    all_problems: Annotated[bool, Option("--all-problems", help="List every problem, not a few of each kind.")] = False,
+) -> None:
+    """Read data files, and show what they hold and what is wrong with them."""
+    from bayescovid.data.export import tidy
+
+    piped = str(out) == "-"
+    if out is not None and not piped:
+        if require_writable(out).exists() and any(file.exists() and out.samefile(file) for file in data.files):
+            raise InputError(f"--out {out} would overwrite a file that is being read. Give another name.")
+    dataset = data.read()
+    print(_describe(dataset), _list_problems(dataset, all_problems), sep="\n\n", file=sys.stderr if piped else sys.stdout)
+    if out is None:
+        return
+    table = tidy(dataset)
+    text = table.to_csv(index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0"))
+    if piped:
+        sys.stdout.write(text)
+    else:
+        with atomic_write(out) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+
+
+def _describe(data: "xr.Dataset") -> str:
+    from bayescovid.data.export import overview
+    from bayescovid.data.text import listing
+
+    dates, locations = data.indexes["date"], data["location"].to_numpy()
+    lines = ["SIMULATED DATA"] if data.attrs["simulated"] else []
+    lines += [f"{source['name']}: {source['layout']}" for source in json.loads(data.attrs["sources"])]
+    lines.append(f"{len(dates)} day(s), {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}")
+    lines.append(f"{len(locations)} location(s): {listing(locations, 31)}")
+    if len(unknown := locations[data["population"].isnull().to_numpy()]):
+        lines.append(f"No population for: {listing(unknown)}")
+    return "\n".join([*lines, "", overview(data).to_string()])
+
+
+def _list_problems(data: "xr.Dataset", every: bool) -> str:
+    from bayescovid.data import problems
+
+    found = problems(data)
+    lines = [f"{len(found)} problem(s), none of them mended:" if len(found) else "No problems found."]
+    for kind, rows in found.groupby("kind"):
+        lines.append(f"\n{kind}: {len(rows)} in {rows['location'].nunique()} location(s)")
+        # The latest come first, since they weigh most on a forecast.
+        shown = rows if every else rows.sort_values("end", ascending=False, kind="stable").head(_EXAMPLES)
+        for row in shown.itertuples():
+            when = f"{row.start:%Y-%m-%d}" + (f" to {row.end:%Y-%m-%d}" if row.end > row.start else "")
+            lines.append(f"  {row.location} {row.stream}, {when}: {row.detail}")
+        if len(rows) > len(shown):
+            lines.append(f"  and {len(rows) - len(shown)} more (--all-problems)")
+    return "\n".join(lines)

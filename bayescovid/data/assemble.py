@@ -1,0 +1,319 @@
+"""From the extracts of all tables to one Dataset. Where two give a value for the same day, the earlier one's stands."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.data import limits, places
+from bayescovid.data.dataset import nothing_dated
+from bayescovid.data.dates import iso
+from bayescovid.data.demography import people_by_age
+from bayescovid.data.extract import PER_100K, Extract
+from bayescovid.data.findings import Problem, runs, to_json
+from bayescovid.data.increments import increments, previous
+from bayescovid.data.options import Options
+from bayescovid.data.schema import AGE_GROUPS, COUNTS, DAILY_STREAMS, MEASURES, WEEKLY
+from bayescovid.data.text import caution, listing
+from bayescovid.errors import InputError
+
+
+def assemble(
+    extracts: Sequence[Extract],
+    options: Options,
+    locations: str | Iterable[str] | None,
+    population: float | Mapping[str, float] | None,
+) -> xr.Dataset:
+    """Lay every value on one grid of locations and days. It may start a day before `since`, for differences."""
+    dated = [_within(extract, options) for extract in extracts]
+    extracts = _one_spelling(dated)
+    frames = _extent(extracts, options)
+    present = sorted({place for _, _, frame in frames for place in frame["location"].unique()})
+    if not present:
+        raise nothing_dated(options.since, options.until)
+    _note_unmatched(extracts, present)
+    chosen = present if locations is None else places.choose(locations, present)
+    grid = _Grid(
+        pd.Index(chosen, dtype=object), _days(frames, chosen), [extract.name for extract in extracts]
+    )
+    people = _population(extracts, grid.locations, population, options.location)
+    for rank, extract in enumerate(extracts):
+        for variable, values in grid.spread(extract):
+            if variable.endswith(PER_100K):
+                variable, values = variable.removesuffix(PER_100K), _in_people(values, people, chosen)
+            grid.merge(variable, values, np.full(values.shape, rank, dtype=np.int16))
+    for stream in DAILY_STREAMS:
+        if f"cumulative_{stream}" in grid.values:
+            grid.add_differences(stream)
+    return _dataset(grid, extracts, people)
+
+
+@dataclass
+class _Grid:
+    """Variables (location, day), and for each value the position of the extract that gave it."""
+
+    locations: pd.Index
+    days: np.ndarray
+    sources: list[str]
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    ranks: dict[str, np.ndarray] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+
+    def blank(self) -> np.ndarray:
+        return np.full((len(self.locations), len(self.days)), np.nan)
+
+    def spread(self, extract: Extract) -> Iterator[tuple[str, np.ndarray]]:
+        """Each variable of an extract, on the grid."""
+        for variable, frame in extract.series.items():
+            if variable != "population":
+                yield variable, self._series(extract.name, variable, frame)
+        if extract.periods is not None:
+            periods = extract.periods.assign(row=self.locations.get_indexer(extract.periods["location"]))
+            periods = periods[periods["row"] >= 0]
+            for measure in MEASURES:
+                values = self.blank()
+                values[periods["row"].unique()] = 0
+                for period in periods[periods["measure"] == measure].itertuples():
+                    values[period.row, (self.days >= period.start) & ~(self.days > period.end)] = 1
+                yield measure, values
+
+    def _series(self, source: str, variable: str, frame: pd.DataFrame) -> np.ndarray:
+        row, column = self.locations.get_indexer(frame["location"]), frame["day"].to_numpy() - self.days[0]
+        inside = (row >= 0) & (column >= 0) & (column < len(self.days))
+        at, given = (row[inside], column[inside]), frame["value"].to_numpy()[inside]
+        low, high, count = self.blank(), self.blank(), np.zeros(self.blank().shape, dtype=np.int32)
+        np.fmin.at(low, at, given)
+        np.fmax.at(high, at, given)
+        np.add.at(count, at, 1)
+        for place, first, last in runs((count > 1) & (low == high)):
+            self._report("duplicate", variable, place, first, last, f"repeated in {source}; counted once")
+        for place, first, last in runs(low < high):
+            detail = (
+                f"{source} gives both {low[place, first]:.10g} and {high[place, first]:.10g}; left missing"
+            )
+            self._report("conflicting duplicate", variable, place, first, last, detail)
+        return np.where(low == high, low, np.nan)
+
+    def merge(self, variable: str, values: np.ndarray, ranks: np.ndarray) -> None:
+        """Add values to a variable, and report where they differ from those that it has."""
+        if variable in self.values:
+            held, held_ranks = self.values[variable], self.ranks[variable]
+            wins = ~np.isnan(values) & (np.isnan(held) | (ranks < held_ranks))
+            values, other = np.where(wins, values, held), np.where(wins, held, values)
+            ranks, other_ranks = np.where(wins, ranks, held_ranks), np.where(wins, held_ranks, ranks)
+            for place, first, last in runs(np.abs(values - other) > 1e-6):
+                at = place, first
+                same = ranks[at] == other_ranks[at]
+                detail = (
+                    f"on {iso(self.days[first])}, {values[at]:,.10g} from {self.sources[ranks[at]]} is used, "
+                    f"not {other[at]:,.10g} from {'its running total' if same else self.sources[other_ranks[at]]}"
+                )
+                self._report(
+                    "columns disagree" if same else "files disagree", variable, place, first, last, detail
+                )
+        self.values[variable], self.ranks[variable] = values, ranks
+
+    def add_differences(self, stream: str) -> None:
+        """Fill a daily stream from its running total."""
+        totals = self.values[f"cumulative_{stream}"]
+        rise, several = increments(totals)
+        if stream in self.values:
+            # A rise over several days would count again any of them that has a daily value of its own.
+            seen = np.cumsum(~np.isnan(self.values[stream]), axis=1)
+            before = previous(totals)
+            rise[several & (seen > np.where(before < 0, 0, np.take_along_axis(seen, before, axis=1)))] = (
+                np.nan
+            )
+        self.merge(stream, rise, self.ranks[f"cumulative_{stream}"])
+
+    def _report(self, kind: str, variable: str, place: int, first: int, last: int, detail: str) -> None:
+        dates = iso(self.days[first]), iso(self.days[last])
+        self.problems.append(
+            Problem(kind, self.locations[place], variable.removesuffix(PER_100K), *dates, detail)
+        )
+
+
+def _within(extract: Extract, options: Options) -> Extract:
+    """The extract without anything dated outside the days asked for."""
+    first = -np.inf if options.since is None else options.since
+    last = np.inf if options.until is None else options.until
+    series = {}
+    for variable, frame in extract.series.items():
+        lead = {"cumulative": 1, "weekly": -6, "population": np.inf}.get(variable.partition("_")[0], 0)
+        if len(kept := frame[frame["day"].between(first - lead, last)]):
+            series[variable] = kept
+    periods = None if extract.periods is None else extract.periods[extract.periods["start"] <= last]
+    return replace(extract, series=series, periods=periods)
+
+
+def _frames(extract: Extract) -> list[pd.DataFrame]:
+    return [*extract.series.values(), *([] if extract.periods is None else [extract.periods])]
+
+
+def _named(extract: Extract) -> set[str]:
+    return {place for frame in _frames(extract) for place in frame["location"].unique()}.union(
+        extract.population, extract.ages
+    )
+
+
+def _one_spelling(extracts: Sequence[Extract]) -> Sequence[Extract]:
+    """Give a place that is written in several ways one name: that in mixed case, if there is one."""
+    names = sorted(
+        set().union(*map(_named, extracts)), key=lambda name: (name.islower(), name.isupper(), name)
+    )
+    best: dict[str, str] = {}
+    spelling = {name: best.setdefault(places.identity(name), name) for name in names}
+    if len(best) == len(names):
+        return extracts
+
+    def respell(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.assign(location=frame["location"].map(spelling))
+
+    return [
+        replace(
+            extract,
+            series={variable: respell(frame) for variable, frame in extract.series.items()},
+            periods=None if extract.periods is None else respell(extract.periods),
+            population={spelling[name]: value for name, value in extract.population.items()},
+            ages={spelling[name]: value for name, value in extract.ages.items()},
+            problems=[p._replace(location=spelling.get(p.location, p.location)) for p in extract.problems],
+        )
+        for extract in extracts
+    ]
+
+
+def _extent(extracts: Sequence[Extract], options: Options) -> list[tuple[str, str, pd.DataFrame]]:
+    """The source, variable and values that decide the locations and days: the counts, or else the measures."""
+    series = [(extract.name, *item) for extract in extracts for item in extract.series.items()]
+    counts = [item for item in series if item[1].removesuffix(PER_100K) in COUNTS]
+    if counts or any(extract.has_counts for extract in extracts):
+        return counts
+    measures = [item for item in series if item[1] in MEASURES]
+    for extract in extracts:
+        if (periods := extract.periods) is not None and len(periods):
+            last = periods[["start", "end"]].max(axis=1) if options.until is None else options.until
+            first = periods["start"].clip(lower=options.since)
+            measures += [(extract.name, "measures", periods.assign(day=day)) for day in (first, last)]
+    return measures
+
+
+def _note_unmatched(extracts: Sequence[Extract], present: Sequence[str]) -> None:
+    """Warn of a file of measures or populations that fits none of the locations."""
+    for extract in extracts:
+        if (named := _named(extract)) and named.isdisjoint(present):
+            caution(
+                f"{extract.name} is not used: there are no counts for its locations ({listing(sorted(named), 5)})."
+            )
+
+
+def _days(frames: Sequence[tuple[str, str, pd.DataFrame]], chosen: Sequence[str]) -> np.ndarray:
+    """Every day from the first value to the last, once their number is known to be within the limits."""
+    if len(chosen) > limits.MAX_LOCATIONS:
+        raise InputError(
+            f"The data have {len(chosen):,} locations, and the limit is {limits.MAX_LOCATIONS:,}. "
+            "Choose some with --locations, or check which column is the location."
+        )
+    ends, middles = [], []
+    for source, variable, whole in frames:
+        if len(frame := whole[whole["location"].isin(chosen)]):
+            day, line = frame["day"].to_numpy().astype(int), frame["line"].to_numpy()
+            back = 6 if variable.removesuffix(PER_100K) in WEEKLY else 0
+            ends += [
+                (day[k] - shift, day[k], source, line[k])
+                for k, shift in [(day.argmin(), back), (day.argmax(), 0)]
+            ]
+            middles.append(day)
+    first, last = min(ends), max(ends)
+    span = last[0] - first[0] + 1
+    calendar = (
+        pd.Timestamp.min.year < int(iso(first[0])[:4]) and int(iso(last[0])[:4]) < pd.Timestamp.max.year
+    )
+    if span > limits.MAX_DAYS or not calendar:
+        middle = np.median(np.concatenate(middles))
+        _, day, source, line = first if middle - first[0] > last[0] - middle else last
+        raise InputError(
+            f"{source}, line {line}: the date {iso(day)} is out of range. The data may span {limits.MAX_DAYS:,} days, "
+            f"and these run from {iso(first[1])} to {iso(last[1])}. Correct the date, or pass --since and --until."
+        )
+    if span * len(chosen) > limits.MAX_LOCATION_DAYS:
+        raise InputError(
+            f"{len(chosen):,} locations over {span:,} days ({iso(first[0])} to {iso(last[0])}) pass the limit of "
+            f"{limits.MAX_LOCATION_DAYS:,} location-days. Narrow them with --locations, --since or --until."
+        )
+    return np.arange(first[0], last[0] + 1)
+
+
+def _population(
+    extracts: Sequence[Extract],
+    locations: pd.Index,
+    given: float | Mapping[str, float] | None,
+    named: str | None,
+) -> np.ndarray:
+    """From the caller; or a table of populations; or the earliest row that has one; or the United Nations."""
+    if given is not None and not isinstance(given, Mapping):
+        if named is None and len(locations) > 1:
+            raise InputError(
+                f"--population is one number, and the data have {len(locations)} locations. Choose one with "
+                "--locations, or add a file with the columns location and population."
+            )
+        given = {named or locations[0]: given}
+    people = pd.Series(np.nan, locations)
+    for name, value in (given or {}).items():
+        if isinstance(value, str) or not 1 <= value < 1e11:
+            raise InputError(
+                f"The population of {name} is {value!r}. It must be a number of people, 1 or more."
+            )
+        people[places.choose([name], list(locations))] = float(value)
+    for extract in extracts:
+        people = people.fillna(pd.Series(extract.population, dtype=float))
+    for extract in extracts:
+        if "population" in extract.series:
+            rows = extract.series["population"].sort_values(["day", "value"])
+            people = people.fillna(rows.groupby("location")["value"].first())
+    return people.fillna(people_by_age().sum(axis=1)).to_numpy(dtype=float)
+
+
+def _in_people(rates: np.ndarray, people: np.ndarray, locations: Sequence[str]) -> np.ndarray:
+    if (unknown := np.isnan(people) & ~np.isnan(rates).all(axis=1)).any():
+        raise InputError(
+            f"{locations[unknown.argmax()]} has rates per 100,000 but no population. Pass --population."
+        )
+    return rates * people[:, None] / 1e5
+
+
+def _dataset(grid: _Grid, extracts: Sequence[Extract], people: np.ndarray) -> xr.Dataset:
+    names = {location: name for extract in reversed(extracts) for location, name in extract.names.items()}
+    data = xr.Dataset(
+        {"population": ("location", people)}
+        | {name: (("location", "date"), grid.values[name]) for name in COUNTS if name in grid.values},
+        coords={
+            "location": np.array(grid.locations, dtype=str),
+            "date": grid.days.astype("datetime64[D]").astype("datetime64[ns]"),
+            "name": (
+                "location",
+                [names.get(place) or places.display_name(place) for place in grid.locations],
+            ),
+        },
+        attrs={
+            "problems": to_json(
+                [*grid.problems, *(problem for extract in extracts for problem in extract.problems)]
+            ),
+            "sources": json.dumps([{"name": extract.name, "layout": extract.layout} for extract in extracts]),
+            "simulated": int(any(extract.simulated for extract in extracts)),
+        },
+    )
+    if any(measure in grid.values for measure in MEASURES):
+        measures = np.stack([grid.values.get(measure, grid.blank()) for measure in MEASURES], axis=-1)
+        data = data.assign_coords(measure=list(MEASURES)).assign(
+            measures=(("location", "date", "measure"), measures)
+        )
+    ages = {location: shares for extract in reversed(extracts) for location, shares in extract.ages.items()}
+    if not ages.keys().isdisjoint(grid.locations):
+        shares = np.array(
+            [ages.get(location, np.full(len(AGE_GROUPS), np.nan)) for location in grid.locations]
+        )
+        data = data.assign_coords(age=list(AGE_GROUPS)).assign(age_shares=(("location", "age"), shares))
+    return data

@@ -1,0 +1,139 @@
+"""Problems that show in the Dataset itself. They are reported, never mended."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bayescovid.data.dates import day_numbers
+from bayescovid.data.findings import Problem, runs
+from bayescovid.data.increments import spans_days
+from bayescovid.data.schema import DAILY_STREAMS, STREAMS, WEEKLY
+
+KINDS = (
+    "missing days", "ends early", "negative correction", "cumulative falls", "opening total", "looks cumulative",
+    "looks weekly", "one-day dump", "not whole", "above population", "distant date", "measures unknown",
+)  # fmt: skip
+_Finding = tuple[str, int, int, str]  # kind, first and last position, detail
+
+
+def find(data: xr.Dataset) -> Iterator[Problem]:
+    """Check every series of a Dataset."""
+    dates = day_numbers(data["date"]).astype("datetime64[D]").astype(str).tolist()
+    locations = data["location"].to_numpy().tolist()
+    people = data["population"].to_numpy() if "population" in data else np.full(len(locations), np.nan)
+    for name in (name for name in (*STREAMS, *WEEKLY) if name in data):
+        values = data[name].transpose("location", "date").to_numpy().astype(float)
+        totals = np.full(values.shape, np.nan)
+        if f"cumulative_{name}" in data:
+            totals = data[f"cumulative_{name}"].transpose("location", "date").to_numpy()
+        several, given = spans_days(values, totals), ~np.isnan(values)
+        end = int(np.flatnonzero(given.any(axis=0))[-1])
+        for k in np.flatnonzero(given.any(axis=1)):
+            found = [
+                *_values(name, values[k], totals[k], people[k]),
+                *_shape(name, values[k], totals[k], several[k], end),
+            ]
+            for kind, first, last, detail in found:
+                yield Problem(kind, locations[k], name, dates[first], dates[last], detail)
+    if "measures" in data:
+        unknown = data["measures"].isnull().all("measure").transpose("location", "date").to_numpy()
+        for place, first, last in runs(unknown):
+            detail = "no file says which measures were in force"
+            yield Problem("measures unknown", locations[place], "measures", dates[first], dates[last], detail)
+
+
+def _values(name: str, values: np.ndarray, totals: np.ndarray, population: float) -> Iterator[_Finding]:
+    """Values that no count of people could have."""
+    for day in np.flatnonzero(values < 0).tolist():
+        if np.isnan(totals[day]):
+            yield "negative correction", day, day, f"{values[day]:,.10g} reported"
+        else:
+            yield (
+                "cumulative falls",
+                day,
+                day,
+                f"the total falls by {-values[day]:,.10g} to {totals[day]:,.10g}",
+            )
+    if len(at := np.flatnonzero(values > population)):
+        yield "above population", at[0], at[-1], f"{values[at[0]]:,.0f} in a population of {population:,.0f}"
+    if name not in WEEKLY and len(at := np.flatnonzero(np.abs(values - np.rint(values)) > 1e-6)):
+        yield (
+            "not whole",
+            at[0],
+            at[-1],
+            f"{len(at)} value(s) such as {values[at[0]]:g}; is this a rate or an average?",
+        )
+
+
+def _shape(
+    name: str, values: np.ndarray, totals: np.ndarray, several: np.ndarray, end: int
+) -> Iterator[_Finding]:
+    """Gaps, and patterns that suggest that the series is not what it was passed as."""
+    at = np.flatnonzero(~np.isnan(values))
+    step = 7 if name in WEEKLY else 1
+    weekly = np.zeros(len(values), dtype=bool)
+    if name in DAILY_STREAMS:
+        single = np.where(several, np.nan, values)
+        if several[at[0]]:
+            yield (
+                "opening total",
+                at[0],
+                at[0],
+                f"the series opens at {values[at[0]]:,.10g}, over an unknown span",
+            )
+        for first, last in _weekly_stretches(single):
+            weekly[first : last + 1] = True
+            yield (
+                "looks weekly",
+                first,
+                last,
+                f"one value every 7 days; if weekly totals, give the role weekly_{name}",
+            )
+        if np.isnan(totals).all() and _only_rises(values[at]):
+            yield (
+                "looks cumulative",
+                at[0],
+                at[-1],
+                f"it hardly ever falls; if totals, give the role cumulative_{name}",
+            )
+        for day, usual in _dumps(single):
+            if not weekly[day]:
+                yield "one-day dump", day, day, f"{values[day]:,.10g}, against {usual:,.1f} a day around it"
+    gaps = np.diff(at)
+    for k in np.flatnonzero((gaps > step) & ~(weekly[at[:-1]] & weekly[at[1:]])):
+        kind = "distant date" if gaps[k] > 330 and min(k + 1, len(gaps) - k) <= 2 else "missing days"
+        doubt = "; is a year mistyped?" if kind == "distant date" else ""
+        yield kind, at[k] + 1, at[k + 1] - step, f"{gaps[k] - step} day(s) without a value{doubt}"
+    if end - at[-1] >= step:
+        yield "ends early", at[-1] + 1, end, f"ends {end - at[-1]} day(s) before the last value elsewhere"
+
+
+def _weekly_stretches(values: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Stretches of values a week apart, with only blanks or zeros between them."""
+    at = np.flatnonzero(np.abs(values) > 0)
+    for first, last in runs(np.diff(at) == 7):
+        days = at[first : last + 2]
+        blank_between = np.count_nonzero(~np.isnan(values[days[0] : days[-1] + 1])) == len(days)
+        # Among zeros, a rare event can fall a week apart by chance.
+        if len(days) >= 3 and (blank_between or np.median(values[days]) >= 7):
+            yield days[0], days[-1]
+
+
+def _only_rises(values: np.ndarray) -> bool:
+    """Daily counts fall on about every other day, and even in fast growth on some."""
+    steps = np.diff(values)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return bool(rises >= 9 and falls <= rises / 20 and values[-1] >= 0.8 * values.max())
+
+
+def _dumps(values: np.ndarray) -> Iterator[tuple[int, float]]:
+    """Values of 20 or more, over five times the mean and twice the largest of the week on either side."""
+    at = np.flatnonzero(values >= 20)
+    around = np.delete(sliding_window_view(np.pad(values, 7, constant_values=np.nan), 15)[at], 7, axis=1)
+    count = np.count_nonzero(~np.isnan(around), axis=1)
+    around = np.fmax(around, 0)
+    mean = around.sum(axis=1) / np.maximum(count, 1)
+    found = (count >= 5) & (values[at] > 5 * mean) & (values[at] > 2 * around.max(axis=1))
+    return zip(at[found].tolist(), mean[found].tolist(), strict=True)

@@ -1,0 +1,127 @@
+"""Views of a Dataset: a part of it, and its values that cover a single day."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from bayescovid.data import checks, places
+from bayescovid.data.dates import DateLike, day_numbers, iso, to_day
+from bayescovid.data.findings import recorded, to_json
+from bayescovid.data.increments import increments, spans_days
+from bayescovid.data.schema import COUNTS, DAILY_STREAMS, WEEKLY
+from bayescovid.errors import InputError
+
+
+def single_days(data: xr.Dataset, stream: str) -> xr.DataArray:
+    """A stream, with NaN where a value covers more than one day or an unknown span.
+
+    Those are the total that opens a cumulative series, and the rise over a gap in one.
+
+    Examples
+    --------
+    >>> single_days(data, "deaths").sel(location="SE").plot()  # doctest: +SKIP
+    """
+    if stream not in data:
+        raise InputError(f"The data have no {stream}. They have: {', '.join(map(str, data.data_vars))}.")
+    values = data[stream].transpose("location", "date")
+    if f"cumulative_{stream}" not in data:
+        return values
+    return values.where(~spans_days(values.to_numpy(), _matrix(data, f"cumulative_{stream}")))
+
+
+def cut(
+    data: xr.Dataset,
+    *,
+    since: DateLike | None = None,
+    until: DateLike | None = None,
+    locations: str | Iterable[str] | None = None,
+) -> xr.Dataset:
+    """Keep what is dated from `since` to `until`, inclusive, at some locations.
+
+    A weekly total that reaches outside the dates goes. So do streams, locations, and days at either end, that are
+    left without a value. The problems are found anew, so that nothing later shows in them.
+
+    Parameters
+    ----------
+    locations
+        Codes or names, as a list or with commas between; ``"europe"`` is the 31 countries of ECDC's report.
+
+    Examples
+    --------
+    >>> cut(data, until="2020-04-15", locations=["SE", "Denmark"])  # doctest: +SKIP
+    """
+    first, last = date_range(since, until)
+    days = day_numbers(data["date"])
+    inside = (days >= (days[0] if first is None else first)) & (days <= (days[-1] if last is None else last))
+    part = data.isel(date=inside).copy(deep=True)
+    if first is not None and inside.any():
+        _restart(part, data, inside)
+    reported = _reported(part)
+    if not reported.any():
+        raise nothing_dated(first, last, f" They run from {iso(days[0])} to {iso(days[-1])}.")
+    present = part["location"].to_numpy()[reported.any(axis=1)].tolist()
+    part = part.sel(location=present if locations is None else places.choose(locations, present))
+    for name in (*COUNTS, "measures", "age_shares"):
+        if name in part and part[name].isnull().all():
+            part = part.drop_vars({name, *part[name].dims} - {"location", "date"})
+    used = np.flatnonzero(_reported(part).any(axis=0))
+    part = part.isel(date=slice(used[0], used[-1] + 1))
+
+    start, end = map(iso, day_numbers(part["date"])[[0, -1]])
+    kept = set(part["location"].to_numpy())
+    from_reading = [
+        problem._replace(start=max(problem.start, start), end=min(problem.end, end))
+        for problem in recorded(data)
+        if problem.kind not in checks.KINDS
+        and problem.location in kept
+        and start <= problem.end
+        and problem.start <= end
+    ]
+    return part.assign_attrs(problems=to_json([*from_reading, *checks.find(part)]))
+
+
+def date_range(since: DateLike | None, until: DateLike | None) -> tuple[int | None, int | None]:
+    """The first and last day that the caller asked for."""
+    first, last = to_day(since, "--since"), to_day(until, "--until")
+    if first is not None and last is not None and first > last:
+        raise InputError(f"--since {iso(first)} is after --until {iso(last)}, which leaves no days.")
+    return first, last
+
+
+def nothing_dated(first: int | None, last: int | None, more: str = "") -> InputError:
+    """The error for a range of dates that holds no value."""
+    asked = "".join(
+        f" {word} {iso(day)}" for word, day in [("from", first), ("up to", last)] if day is not None
+    )
+    remedy = "Widen --since and --until." if asked else "Give a file with at least one count."
+    return InputError(f"The data hold no values{asked}.{more} {remedy}")
+
+
+def _matrix(data: xr.Dataset, name: str) -> np.ndarray:
+    return data[name].transpose("location", "date").to_numpy()
+
+
+def _restart(part: xr.Dataset, whole: xr.Dataset, inside: np.ndarray) -> None:
+    """Deal, in place, with the values of `part` that cover days before it."""
+    for name in set(WEEKLY) & set(part.data_vars):
+        part[name][{"date": slice(6)}] = np.nan
+    for stream in DAILY_STREAMS:
+        if stream in part and f"cumulative_{stream}" in part:
+            totals = _matrix(whole, f"cumulative_{stream}")
+            several = spans_days(_matrix(whole, stream), totals)[:, inside]
+            values = np.where(several, increments(totals[:, inside])[0], _matrix(part, stream))
+            part[stream] = (("location", "date"), values)
+
+
+def _reported(data: xr.Dataset) -> np.ndarray:
+    """The days (location, date) that a count covers; in a Dataset of measures alone, those that a measure does."""
+    names = [name for name in COUNTS if name in data]
+    if not names and "measures" in data:
+        return data["measures"].notnull().any("measure").transpose("location", "date").to_numpy()
+    covered = np.zeros((data.sizes["location"], data.sizes["date"]), dtype=bool)
+    for name in names:
+        given = ~np.isnan(_matrix(data, name))
+        for back in range(min(7 if name in WEEKLY else 1, given.shape[1])):
+            covered[:, : given.shape[1] - back] |= given[:, back:]
+    return covered

@@ -1,0 +1,146 @@
+"""Reading the date and location columns, as every layout does."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayescovid.data import places
+from bayescovid.data.dates import parse_dates, readings, resembles_date
+from bayescovid.data.extract import UNNAMED
+from bayescovid.data.options import Options
+from bayescovid.data.table import Table
+from bayescovid.data.text import caution, clean, key, quote
+from bayescovid.errors import InputError
+
+TOTALS = {
+    "total",
+    "totals",
+    "grandtotal",
+    "sum",
+    "all",
+    "allages",
+    "overall",
+    "alle",
+    "gesamt",
+    "ialt",
+    "totalt",
+    "totale",
+    "totaal",
+}
+SUBNATIONAL = (
+    "region", "regionname", "province", "provincestate", "state", "county", "canton", "district", "municipality", "city",
+)  # fmt: skip
+
+
+def dated_rows(table: Table, column: int, options: Options, shift: int = 0) -> tuple[Table, np.ndarray]:
+    """The rows that are dated by `until`, and their days, to which `shift` is added."""
+    days = parse_dates(table.cells[:, column], table.error, options.date_format) + shift
+    return keep_dated(table, column, days, options)
+
+
+def keep_dated(table: Table, column: int, days: np.ndarray, options: Options) -> tuple[Table, np.ndarray]:
+    """Drop the rows dated after `until`, and the notes and totals that have no date. Any other is an error."""
+    undated = np.isnan(days)
+    last_dated = np.flatnonzero(~undated).max(initial=-1)
+    left_out = []
+    for row in np.flatnonzero(undated).tolist():
+        cell, texts = table.cells[row, column], [clean(cell) for cell in table.cells[row]]
+        has_numbers = any(re.fullmatch(r"[-+]?\d[\d.,' ]*", text) for text in texts)
+        footer = row > last_dated or not TOTALS.isdisjoint(map(key, texts))
+        if last_dated < 0 or resembles_date(cell) or (has_numbers and not footer):
+            form = f" in the format {options.date_format}" if options.date_format else ""
+            raise table.error(
+                row,
+                f"{quote(cell)} under {quote(table.headers[column])} is not a date{form}. Correct it, pass "
+                f"--date-format, or drop such rows with --where '{clean(table.headers[column])}!={quote(cell)[1:-1]}'.",
+            )
+        if has_numbers:
+            left_out.append(table.error(row, f"{quote(' '.join(texts))} has no date, and is left out"))
+    if left_out:
+        caution(f"{left_out[0]}{f', with {len(left_out) - 1} more such rows' if len(left_out) > 1 else ''}.")
+    keep = ~undated if options.until is None else days <= options.until
+    return table.rows(keep), days[keep].astype(np.int64)
+
+
+def date_columns(table: Table, options: Options, usual: str | None = None) -> tuple[list[int], np.ndarray]:
+    """The columns whose header is a date up to `until`, and those days."""
+    # R puts an X before a header that starts with a digit.
+    headers = [
+        re.sub(r"^[Xx](?=\d)", "", header) if isinstance(header, str) else header for header in table.headers
+    ]
+
+    def error(_: int, complaint: str) -> InputError:
+        return InputError(f"{table.name}, line {table.header_line}: {complaint}")
+
+    days = parse_dates(np.array(headers, dtype=object), error, options.date_format, usual)
+    for k in np.flatnonzero(np.isnan(days)):
+        if resembles_date(headers[k]):
+            raise error(
+                0, f"the header {quote(headers[k])} is not a date. Correct it, or pass --date-format."
+            )
+    columns = np.flatnonzero(days <= (np.inf if options.until is None else options.until))
+    return columns.tolist(), days[columns].astype(np.int64)
+
+
+def has_date_headers(table: Table) -> bool:
+    """Whether the table has a column for each date."""
+    return any(set(readings(re.sub("^[Xx]", "", clean(header)))) != {None} for header in table.headers)
+
+
+def without_notes(table: Table, columns: Sequence[int]) -> Table:
+    """Drop the notes under a table that has no date column: rows with no number in any of `columns`."""
+    rows = table.cells[:, columns]
+    return table.rows(
+        np.array([any(re.match(r"\W*\d", str(cell)) for cell in row) for row in rows], dtype=bool)
+    )
+
+
+def locations(table: Table, column: int) -> np.ndarray:
+    """The location of each row."""
+    names = table.map(column)
+    if (blank := names == "").any():
+        raise table.error(
+            int(blank.argmax()),
+            f"there is nothing under {quote(table.headers[column])}. Fill in the location on every row."
+            + (
+                ""
+                if table.delimiter
+                else " (pandas reads Namibia's NA as missing, unless keep_default_na=False.)"
+            ),
+        )
+    codes = location_codes(table, list(dict.fromkeys(names)), table.keys[column])
+    return table.map(column, lambda cell: codes[clean(cell)])
+
+
+def location_codes(table: Table, names: Sequence[str], header: str = "") -> dict[str, str]:
+    """The location for each name. Among provinces, a Luxembourg or a Georgia is marked as not the country."""
+    codes = {name: places.code(name) for name in names}
+    countries = [name for name in names if places.country_code(name)]
+    if header in SUBNATIONAL and len(countries) < len(names):
+        kind = header.removesuffix("name").replace("provincestate", "province")
+        codes |= {name: f"{name} ({kind})" for name in countries}
+    if table.guessed_encoding and (doubtful := [code for code in codes.values() if not code.isascii()]):
+        caution(
+            f"{table.name} does not state its encoding, and is read as {table.guessed_encoding}. "
+            f"If {quote(doubtful[0])} is misspelt, pass --encoding."
+        )
+    return codes
+
+
+def first_known(table: Table, headers: Sequence[str]) -> np.ndarray:
+    """The location of each row of a publisher's file: the first of `headers` that names a country, else the last."""
+    *coded, named = [table.position(header) for header in headers if table.has(header)]
+    found = np.full(len(table), None, dtype=object)
+    for column in coded:
+        found = np.where(found.astype(bool), found, table.map(column, places.country_code))
+    rest = ~found.astype(bool)
+    found[rest] = locations(table.rows(rest), named)
+    return found
+
+
+def row_locations(table: Table, column: int | None, options: Options) -> np.ndarray:
+    """The location of each row, from its column if there is one, or else from the caller."""
+    if column is not None:
+        return locations(table, column)
+    return np.full(len(table), places.code(options.location or UNNAMED), dtype=object)

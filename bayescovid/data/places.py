@@ -1,0 +1,120 @@
+"""Location codes: ISO 3166 alpha-2 for a country, however it is written, and its own name for any other place."""
+
+import re
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from functools import cache
+
+import pycountry
+
+from bayescovid.data.text import caution, clean, key, listing
+from bayescovid.errors import InputError
+
+# The EU, the EEA and the United Kingdom: the 31 countries of ECDC's report.
+EUROPE = (
+    "AT", "BE", "BG", "CY", "CZ", "DE", "DK", "EE", "ES", "FI", "FR", "GB", "GR", "HR", "HU", "IE",
+    "IS", "IT", "LI", "LT", "LU", "LV", "MT", "NL", "NO", "PL", "PT", "RO", "SE", "SI", "SK",
+)  # fmt: skip
+
+# Spellings that ISO 3166 lacks. Kosovo has no ISO code; XK is the one in common use.
+_ALIASES = {
+    "BN": ["Brunei"],
+    "BQ": ["Bonaire, Saint Eustatius and Saba", "Caribbean Netherlands"],
+    "CD": [
+        "Democratic Republic of the Congo",
+        "Democratic Republic of Congo",
+        "Congo (Kinshasa)",
+        "DR Congo",
+    ],
+    "CG": ["Congo (Brazzaville)", "Republic of Congo"],
+    "CI": ["Ivory Coast"],
+    "CN": ["Mainland China"],
+    "CV": ["Cape Verde"],
+    "FK": ["Falkland Islands"],
+    "FM": ["Micronesia"],
+    "FO": ["Faeroe Islands"],
+    "GB": ["UK", "Great Britain"],
+    "GR": ["EL"],
+    "IE": ["Republic of Ireland"],
+    "KR": ["Korea, South", "Republic of Korea"],
+    "KP": ["Korea, North"],
+    "MF": ["Saint Martin"],
+    "MK": ["Macedonia"],
+    "MM": ["Burma"],
+    "MO": ["Macau"],
+    "PN": ["Pitcairn Islands"],
+    "PS": ["Palestine", "West Bank and Gaza"],
+    "RU": ["Russia"],
+    "SH": ["Saint Helena"],
+    "SX": ["Sint Maarten"],
+    "SZ": ["Swaziland"],
+    "TL": ["East Timor", "Timor"],
+    "TR": ["Turkey"],
+    "VA": ["Holy See", "Vatican", "Vatican City"],
+    "VI": ["United States Virgin Islands"],
+    "XK": ["Kosovo", "XK", "XKX", "RKS", "OWID_KOS"],
+}
+
+
+@cache
+def _countries() -> tuple[dict[str, str], dict[str, str]]:
+    """The code for each spelling, and the name for each code."""
+    codes = {key(alias): code for code, aliases in _ALIASES.items() for alias in aliases}
+    names = {"XK": "Kosovo"}
+    for country in pycountry.countries:
+        names[country.alpha_2] = getattr(country, "common_name", country.name)
+        for field in ("alpha_2", "alpha_3", "name", "common_name", "official_name"):
+            if spelling := getattr(country, field, None):
+                codes[key(spelling)] = country.alpha_2
+    return codes, names
+
+
+def country_code(name: object) -> str | None:
+    """The alpha-2 code of a country, from its English name or any of its codes."""
+    text = re.sub(r"^the |, the$", "", clean(name).replace("&", " and "), flags=re.IGNORECASE)
+    return _countries()[0].get(key(re.sub(r"^st\.? ", "Saint ", text, flags=re.IGNORECASE)))
+
+
+def code(name: object) -> str:
+    """A country's code, or any other place's name."""
+    return country_code(name) or clean(name)
+
+
+def display_name(location: str) -> str:
+    """The name that stands beside a location's code."""
+    return _countries()[1].get(location, location)
+
+
+def identity(location: str) -> str:
+    """What two spellings of one place share: they may differ in letter case, and in underscores for spaces."""
+    return clean(location.replace("_", " ")).casefold()
+
+
+def choose(wanted: str | Iterable[str], present: Sequence[str]) -> list[str]:
+    """The locations of `present` that `wanted` names, in the order named."""
+    known = {identity(location): location for location in present}
+
+    def find(name: str) -> str | None:
+        return known.get(identity(name)) or known.get(identity(code(name)))
+
+    if isinstance(wanted, str):
+        wanted = [wanted] if find(wanted) else wanted.split(",")
+    chosen = []
+    for name in filter(None, map(clean, wanted)):
+        if key(name) == "europe" and (europe := [country for country in EUROPE if country in present]):
+            chosen += europe
+            if absent := [country for country in EUROPE if country not in europe]:
+                caution(
+                    f"The data have nothing for {len(absent)} of the 31 countries: {listing(absent, 31)}."
+                )
+        elif found := find(name):
+            chosen.append(found)
+        else:
+            close = get_close_matches(name.title(), [display_name(place) for place in present], n=1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise InputError(
+                f"No data for {name!r} in the dates asked for.{hint} There are: {listing(present, 31)}."
+            )
+    if not chosen:
+        raise InputError("The list of locations is empty. Name at least one, or leave it out to keep all.")
+    return list(dict.fromkeys(chosen))

@@ -1,0 +1,39 @@
+"""Comparing and quoting what people write."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from warnings import warn
+
+from bayescovid.errors import BayescovidWarning
+
+
+def clean(cell: object) -> str:
+    """A cell as text, without padding or invisible marks."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return " ".join(re.sub("[\u200b\u200e\u200f\ufeff]", "", unicodedata.normalize("NFC", str(cell))).split())
+
+
+@lru_cache(maxsize=2**16, typed=True)
+def key(cell: object) -> str:
+    """What is left of a name without its letter case, accents, spacing and punctuation. A percent sign stays."""
+    return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKD", clean(cell)).casefold())
+
+
+def quote(cell: object) -> str:
+    """A cell as a message shows it."""
+    text = "".join(letter if letter.isprintable() else "?" for letter in clean(cell))
+    return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """The first few of `items`, and how many more there are."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def caution(message: str) -> None:
+    """Tell the user of something that does not stop the reading."""
+    warn(message, BayescovidWarning, stacklevel=2)
