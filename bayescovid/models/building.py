@@ -22,6 +22,9 @@ class _Functions:
     """PyTensor's array functions, or NumPy's where no argument is a tensor, which keeps constants out of the graph."""
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+
         def call(*arguments: Any, **options: Any) -> Any:
             items = [item for given in arguments for item in (given if isinstance(given, list) else [given])]
             module = pt if any(isinstance(item, pt.TensorVariable) for item in items) else np

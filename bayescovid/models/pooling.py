@@ -19,6 +19,7 @@ def shifted_normal(
     centred: Any,
     shift: Any = 0.0,
     axes: Axes | None = None,
+    start: Any = None,
 ) -> Any:
     """A normal variable (*axes, place), sampled on a scale that suits the data. Its prior is the same on all.
 
