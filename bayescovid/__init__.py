@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bayescovid.models.sird import SIRD as SIRD
     from bayescovid.reporting.calibration import plot_gem_scenarios as plot_gem_scenarios
     from bayescovid.reporting.calibration import plot_gem_sensitivity as plot_gem_sensitivity
+    from bayescovid.reporting.document import report as report
     from bayescovid.reporting.tables import write_table as write_table
     from bayescovid.results.comparison import compare as compare
     from bayescovid.results.fit import Fit as Fit
@@ -59,6 +60,7 @@ _HOMES = {
     "load": "models.registry",
     "plot_gem_scenarios": "reporting.calibration",
     "plot_gem_sensitivity": "reporting.calibration",
+    "report": "reporting.document",
     "sbc": "evaluation.sbc",
     "score": "evaluation.scoring",
     "sensitivity": "evaluation.sensitivity",

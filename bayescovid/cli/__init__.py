@@ -15,6 +15,10 @@ from bayescovid.errors import BayescovidWarning, InputError
 # In the order of --help. Each is a function in the module of the same name.
 COMMANDS = [
     "read",
+    "calibrate",
+    "report",
+    "backtest",
+    "hubverse",
 ]
 BAD_INPUT = 2
 FAILED_DIAGNOSTICS = 3

@@ -93,6 +93,11 @@ def literal(name: object) -> str:
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
+def shortened(name: str, most: int = 24) -> str:
+    """A name that fits beside or above a small panel."""
+    return name if len(name) <= most else f"{name[: most - 1]}\N{HORIZONTAL ELLIPSIS}"
+
+
 def title(ax: Axes, name: object, *, above: float = 0) -> None:
     """Head a panel with `name`, taken literally, leaving `above` points free under it."""
     ax.set_title(literal(name), fontsize=NORMAL + 1, color=INK, pad=4 + above, y=1)
@@ -112,7 +117,7 @@ def value_axis(ax: Axes, *, log: bool = False, percent: bool = False) -> None:
         ax.yaxis.set_minor_locator(ticker.NullLocator())
     else:
         ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(lambda value, _: f"{_plain(100 * value)}%" if percent else _plain(value))
+    ax.yaxis.set_major_formatter(lambda value, _: f"{plain(100 * value)}%" if percent else plain(value))
 
 
 def legend(figure: Figure, axes: Sequence[Axes], *, own: bool = True) -> None:
@@ -141,7 +146,8 @@ def stamp(axes: Axes | Sequence[Axes], *, simulated: bool, passed: bool = True) 
             ax.text(0.02, 0.97, "\n".join(words), transform=ax.transAxes, va="top", gid="stamp", **look)
 
 
-def _plain(value: float) -> str:
+def plain(value: float) -> str:
+    """A tick's label."""
     for size, suffix in [(1e9, "bn"), (1e6, "M")]:
         if abs(value) >= size:
             return f"{value / size:,.6g}{suffix}"

@@ -1,0 +1,50 @@
+"""The part of a report that sets fits side by side."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from bayescovid.errors import BayescovidWarning, InputError
+from bayescovid.reporting import words
+from bayescovid.reporting.chapter import OVERVIEW_MOST, Picture
+from bayescovid.reporting.headlines import Table
+from bayescovid.results.comparison import compare, readable
+from bayescovid.results.fit import Fit
+
+OVERLAID = ("rt", "attack_rate", "deaths")
+
+
+@dataclass(frozen=True)
+class Beside:
+    """What `compare` finds, as figures and as one table a quantity."""
+
+    notes: list[str]
+    pictures: list[Picture]
+    tables: dict[str, Table]
+
+    @classmethod
+    def of(cls, fits: Mapping[str, Fit]) -> "Beside":
+        """Compare two or more fits, or say why they cannot be."""
+        try:
+            with warnings.catch_warnings(action="ignore", category=BayescovidWarning):  # they are its notes
+                table = compare(fits)
+        except InputError as error:
+            return cls([str(error)], [], {})
+        pictures = []
+        for name in [name for name in OVERLAID if name in table.curves][:2] or list(table.curves)[:1]:
+            places = table.curves[name].indexes["location"].tolist()
+            for first in range(0, len(places), OVERVIEW_MOST):
+                some = places[first : first + OVERVIEW_MOST]
+                caption = words.axis_label(name)
+                pictures.append(Picture(caption, partial(table.plot_overlay, name, locations=some)))
+                if not pictures[1:] or name == "rt":
+                    caption += ", on the last day compared"
+                    pictures.append(Picture(caption, partial(table.plot_forest, name, locations=some)))
+        tables = {
+            words.heading(name) if name in table.curves else name: Table.of(
+                readable(rows).droplevel("quantity")
+            )
+            for name, rows in table.groupby("quantity", sort=False)
+        }
+        return cls(table.notes, pictures, tables)

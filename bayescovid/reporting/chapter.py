@@ -1,0 +1,136 @@
+"""The part of a report that shows one fit."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayescovid.data.schema import STREAMS
+from bayescovid.reporting import headlines, priors, style, words
+from bayescovid.reporting.fans import Fan
+from bayescovid.reporting.headlines import Table
+from bayescovid.reporting.observed import draw_measures
+from bayescovid.results.fit import Fit
+
+PANELS = (  # of one location, in reading order; a model has some of them
+    *("cases", "hospital_admissions", "hospital_occupancy", "deaths", "icu_admissions", "icu_occupancy"),
+    *("active", "recovered", "rt", "contacts", "attack_rate", "infections"),
+)
+MOST_PANELS = 9
+OVERVIEW_ACROSS, OVERVIEW_MOST = 5, 35  # small multiples in one figure, which must fit a page
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure that is yet to be drawn, and what it shows."""
+
+    caption: str
+    draw: Callable[[], Figure]
+
+
+@dataclass(frozen=True)
+class Place:
+    """One location's page."""
+
+    name: str
+    anchor: str
+    picture: Picture
+    peaks: Table | None
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """One fit's tables and figures.
+
+    Attributes
+    ----------
+    days
+        How far the forecast runs.
+    intervals
+        What the intervals of the tables are, if there are any.
+    """
+
+    label: str
+    anchor: str
+    fit: Fit
+    days: int
+    intervals: str
+    headline: Table
+    overview: list[Picture]
+    places: list[Place]
+    updates: list[Picture]
+    parameters: Table
+
+    @classmethod
+    def of(cls, label: str, anchor: str, fit: Fit, days: int) -> "Chapter":
+        """Run the fit forward once, and take everything from those draws."""
+        known = [name for name in PANELS if name in fit.quantities]
+        shown = [*known, *(name for name in fit.quantities if name not in words.QUANTITIES)][:MOST_PANELS]
+        stored = fit.tree.children.get("trajectories")
+        if stored is not None:
+            days = min(days, max(0, (stored.indexes["date"][-1] - fit.last_day).days))
+        drawn: xr.Dataset = fit.draws(shown, days=days)
+        fans = [Fan.of(fit, drawn[name]) for name in shown]
+        names = words.place_names(fit.data)
+        anchors = {code: f"{anchor}-{k}" for k, code in enumerate(names, 1)}
+        peaks = headlines.peaks(fit, drawn)
+        places = [
+            Place(name, anchors[code], Picture(name, partial(_place, fit, fans, code)), peaks.get(code))
+            for code, name in names.items()
+        ]
+        kinds = {own.attrs["kind"] for name in shown if (own := fit.interval(name)) is not None}
+        return cls(
+            label,
+            anchor,
+            fit,
+            days,
+            " or ".join(sorted(kinds)),
+            headlines.headline(fit, drawn, anchors),
+            list(_overview(fit, fans)) if len(names) > 1 else [],
+            places,
+            [Picture("Priors beside posteriors", draw) for draw in priors.update_figures(fit)],
+            Table.of(fit.summary()),
+        )
+
+    @property
+    def pictures(self) -> list[Picture]:
+        """Every figure of the chapter."""
+        return [*self.overview, *(place.picture for place in self.places), *self.updates]
+
+
+def _overview(fit: Fit, fans: Sequence[Fan]) -> Iterator[Picture]:
+    by_name, codes = {fan.quantity: fan for fan in fans}, list(words.place_names(fit.data))
+    lead = next((name for name in ("deaths", *STREAMS) if name in by_name), fans[0].quantity)
+    for name in dict.fromkeys((lead, "icu_occupancy", "rt")):
+        for first in range(0, len(codes), OVERVIEW_MOST) if name in by_name else ():
+            draw = partial(_multiples, fit, by_name[name], codes[first : first + OVERVIEW_MOST])
+            yield Picture(words.axis_label(name), draw)
+
+
+def _multiples(fit: Fit, fan: Fan, codes: list[str]) -> Figure:
+    across = OVERVIEW_ACROSS if len(codes) > 9 else 2 if len(codes) in (2, 4) else 3
+    figure, axes = style.panels(len(codes), columns=across, size=(10 / across, 0.5 + 5 / across))
+    names = words.place_names(fit.data)
+    for ax, code in zip(axes, codes, strict=True):
+        fan.draw(ax, code)
+        style.title(ax, style.shortened(names[code]))
+    figure.supylabel(
+        style.literal(words.axis_label(fan.quantity)), fontsize=style.NORMAL + 1, color=style.INK
+    )
+    style.stamp(axes, simulated=fit.simulated, passed=fit.diagnostics.passed)
+    style.legend(figure, axes)
+    return figure
+
+
+def _place(fit: Fit, fans: Sequence[Fan], code: str) -> Figure:
+    across = min(len(fans), 2 if len(fans) == 4 else 3)
+    figure, axes = style.panels(len(fans), columns=across, size=(10 / across, 1.5 + 1.5 / across))
+    for ax, fan in zip(axes, fans, strict=True):
+        fan.draw(ax, code)
+        style.title(ax, words.heading(fan.quantity), above=draw_measures(ax, fit.data, code))
+        ax.set_ylabel(words.unit(fan.quantity), fontsize=style.SMALL, color=style.GREY)
+    style.stamp(axes, simulated=fit.simulated, passed=fit.diagnostics.passed)
+    style.legend(figure, axes)
+    return figure

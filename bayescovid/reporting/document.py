@@ -1,0 +1,154 @@
+"""One HTML file from one or more fits."""
+
+import os
+import re
+import warnings
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+
+from bayescovid.errors import InputError
+from bayescovid.files import atomic_write, require_writable
+from bayescovid.progress import progress as show_progress
+from bayescovid.reporting import words
+from bayescovid.reporting.beside import Beside
+from bayescovid.reporting.chapter import Chapter, Picture
+from bayescovid.reporting.headlines import day
+from bayescovid.reporting.record import Record
+from bayescovid.results.fit import MOST_DAYS, Fit
+from bayescovid.settings import require_count
+
+# Text stays text, so that the browser finds a font for any script; and the same fit gives the same file.
+SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayescovid"}
+
+
+def report(
+    fits: Fit | Sequence[Fit] | Mapping[str, Fit],
+    path: str | os.PathLike[str],
+    *,
+    days: int = 30,
+    title: str | None = None,
+    progress: bool = True,
+) -> Path:
+    """Write one HTML file that opens offline and prints: verdict, headlines, bands, priors and data problems.
+
+    Parameters
+    ----------
+    fits
+        One fit, or several in a list or by label. A point estimate is shown beside a fit that has all of its
+        locations and quantities, and any other fit gets pages of its own.
+    path
+        The file to write, whose name ends in ``.html``.
+    days
+        How far past the data to forecast, for the methods that can.
+    title
+        The heading. By default it names the model and the locations.
+    progress
+        Show progress on standard error.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> bc.report({"NUTS": fit, "MAP": model.fit(data, method="map")}, "report.html")  # doctest: +SKIP
+    """
+    labelled = _labelled(fits)
+    require_count("days", days, 0, MOST_DAYS)
+    target = require_report_path(path)
+    with show_progress("Running the fits forward", show=progress):
+        leading = enumerate(_leading(labelled).items(), 1)
+        chapters = [Chapter.of(label, f"fit{k}", fit, days) for k, (label, fit) in leading]
+        beside = Beside.of(labelled) if len(labelled) > 1 else None
+    pictures = [picture for part in (*chapters, beside) if part for picture in part.pictures]
+    images = {}
+    with show_progress("Drawing the report", len(pictures), show=progress) as advance:
+        for picture in pictures:
+            images[picture] = _image(picture)
+            advance()
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayescovid.reporting", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    page = templates.get_template("report.html").render(
+        title=title or _title(chapters[0].fit),
+        fits=labelled,
+        chapters=chapters,
+        beside=beside,
+        records=[Record.of(label, labelled) for label in labelled],
+        images=images,
+        day=day,
+        describe=_description,
+    )
+    with atomic_write(target) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+    return target
+
+
+def require_report_path(path: str | os.PathLike[str]) -> Path:
+    """Check that a report could be written at `path`. Another suffix could be a fit or a data file."""
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"Cannot write the report to {path}: its name must end in .html.")
+    return require_writable(path)
+
+
+def _labelled(fits: Any) -> dict[str, Fit]:
+    given = [fits] if isinstance(fits, Fit) else list(fits.values()) if isinstance(fits, Mapping) else fits
+    if not isinstance(given, list | tuple) or not given or not all(isinstance(fit, Fit) for fit in given):
+        raise InputError("A report needs a fit, or several in a list or by label. bc.load opens a saved one.")
+    if isinstance(fits, Mapping):
+        return {str(label): fit for label, fit in fits.items()}
+    names = [_description(fit) for fit in given]
+    numbered = (
+        f"{it} ({names[: k + 1].count(it)})" if names.count(it) > 1 else it for k, it in enumerate(names)
+    )
+    return dict(zip(numbered, given, strict=True))
+
+
+def _leading(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """The fits that get pages of their own, posteriors first."""
+    found: dict[str, Fit] = {}
+    for label, fit in sorted(fits.items(), key=lambda item: (item[1].is_point, item[1].method == "prior")):
+        if not fit.is_point or not any(_covers(other, fit) for other in found.values()):
+            found[label] = fit
+    return found
+
+
+def _covers(fit: Fit, other: Fit) -> bool:
+    places = set(other.data.indexes["location"]) <= set(fit.data.indexes["location"])
+    return places and set(other.quantities) <= set(fit.quantities)
+
+
+def _description(fit: Fit) -> str:
+    model = words.MODELS.get(fit.model_name, fit.model_name)
+    return f"{model}, {words.METHODS[fit.method]}" if fit.method in words.METHODS else model
+
+
+def _title(fit: Fit) -> str:
+    names = list(words.place_names(fit.data).values())
+    places = ", ".join(names) if len(names) <= 3 else f"{len(names)} locations"
+    return f"{words.MODELS.get(fit.model_name, fit.model_name)}: {places}"
+
+
+def _image(picture: Picture) -> str:
+    """A figure as a data address. It looks the same whatever style the user has set for Matplotlib."""
+    text = StringIO()
+    with matplotlib.style.context(["default", SVG]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        picture.draw().savefig(
+            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    svg = text.getvalue()
+    svg = re.sub(
+        r"<[^>]+>", lambda tag: re.sub(r"(?<=\.\d\d)\d+|\s(?=\s)", "", tag[0]), svg[svg.index("<svg") :]
+    )
+    return f"data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}"

@@ -1,0 +1,138 @@
+"""The report's tables of results, each cell an estimate with its interval."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.models.observation.selection import reports
+from bayescovid.reporting import words
+from bayescovid.reporting.tables import flatten, is_numeric, readable
+from bayescovid.results import questions
+from bayescovid.results.bands import quantiles_of
+from bayescovid.results.fit import Fit
+
+LEVELS = (0.025, 0.5, 0.975)
+BEDS = ("hospital_occupancy", "icu_occupancy")
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Text, with a quieter part after it, and where it leads."""
+
+    text: str
+    aside: str = ""
+    link: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells by row, under `headers`. The columns in `numeric` are aligned to the right."""
+
+    headers: list[Cell]
+    rows: list[list[Cell]]
+    numeric: list[bool] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "Table":
+        """Any DataFrame, rounded for reading."""
+        flat = flatten(frame)
+        rows = [
+            [Cell(readable(value, 3)) for value in row] for row in flat.itertuples(index=False, name=None)
+        ]
+        headers = [Cell(name.replace("_", " ")) for name in flat.columns]
+        return cls(headers, rows, [is_numeric(column) for _, column in flat.items()])
+
+
+def day(date: Any, *, year: bool = False) -> str:
+    """A date as people write it."""
+    return f"{date.day} {date:%B %Y}" if year else f"{date.day} {date:%b}"
+
+
+def estimate(values: Any, quantity: str) -> Cell:
+    """One value, or three that are an interval's lower end, its centre and its upper end."""
+
+    def written(value: Any) -> str:
+        if isinstance(value, pd.Timestamp):
+            return day(value)
+        if quantity == "attack_rate":
+            return f"{value:.1%}"
+        if "people" in words.unit(quantity):
+            return f"{float(f'{value:.3g}') + 0:,.0f}"
+        return f"{value:.2f}" if quantity in words.QUANTITIES else readable(value, 3)
+
+    values = list(values)
+    if not values or pd.isna(centre := values[len(values) // 2]):
+        return Cell("\N{EN DASH}")
+    ranged = len(values) == 3 and not pd.isna(values).any()
+    return Cell(written(centre), f"{written(values[0])} to {written(values[2])}" if ranged else "")
+
+
+def headline(fit: Fit, drawn: xr.Dataset, links: dict[str, str]) -> Table:
+    """For each location: what was reported, where the epidemic stands, and what the forecast holds."""
+    data, names = fit.data, words.place_names(fit.data)
+    ahead = drawn.sel(date=drawn.indexes["date"] > fit.last_day)
+    columns = {Cell("Location"): [Cell(name, link=links[code]) for code, name in names.items()]}
+    counted = next((name for name in ("deaths", "cases") if name in drawn), "cases")
+    for stream in (counted, "cases"):
+        totals = pd.DataFrame(reports(data, stream)[0]).sum(min_count=1)
+        if totals.notna().any():
+            cells = [Cell(readable(np.rint(total)) or "\N{EN DASH}") for total in totals]
+            columns[Cell(f"Reported {stream}", f"to {day(fit.last_day)}")] = cells
+            break
+    for name in ("rt", "contacts", "attack_rate"):
+        if name in drawn and fit.last_day in drawn.indexes["date"]:
+            found = quantiles_of(drawn[name].sel(date=fit.last_day), LEVELS).to_numpy()
+            if (own := fit.interval(name)) is not None:
+                lower, upper = (
+                    own.reindex(date=[fit.last_day]).transpose("bound", "location", "date").to_numpy()
+                )
+                found = np.hstack([lower, found, upper])
+            columns[Cell(words.heading(name), f"on {day(fit.last_day)}")] = [
+                estimate(row, name) for row in found
+            ]
+    if ahead.sizes["date"]:
+        if counted in drawn:
+            total = questions.total(ahead[counted], LEVELS)
+            columns[Cell(words.heading(counted), _span(ahead))] = _by_location(total, "value", names)
+        for name, header in [("icu_occupancy", "Peak ICU beds"), ("infections", "Peak daily infections")]:
+            if name in drawn:
+                peak = questions.peak(ahead[name], LEVELS)
+                columns[Cell(header, _span(ahead))] = _by_location(peak, "value", names)
+                break
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table(list(columns), rows, [k > 0 for k in range(len(columns))])
+
+
+def peaks(fit: Fit, drawn: xr.Dataset) -> dict[str, Table]:
+    """For each location, the height and date of peak beds before and after the data end.
+
+    A model without beds gives the peaks of infections and deaths.
+    """
+    names, past = words.place_names(fit.data), drawn.indexes["date"] <= fit.last_day
+    chosen = [name for name in BEDS if name in drawn] or [n for n in ("infections", "deaths") if n in drawn]
+    windows = {f"Peak to {day(fit.last_day)}": drawn.sel(date=past)} if past.any() else {}
+    if not past.all():
+        windows[f"Peak from {_span(drawn.sel(date=~past))}"] = drawn.sel(date=~past)
+    headers = [Cell(""), *(Cell(text) for window in windows for text in (window, "Its date"))]
+    tables = {code: Table(headers, [], [k > 0 for k in range(len(headers))]) for code in names if chosen}
+    for name in chosen:
+        found = [questions.peak(window[name], LEVELS) for window in windows.values()]
+        columns = [_by_location(table, column, names) for table in found for column in ("value", "date")]
+        for code, *cells in zip(names, *columns, strict=True):
+            for k in range(0, len(cells), 2):
+                if cells[k].text == "0":  # a peak of nobody has no date
+                    cells[k + 1] = estimate([], name)
+            tables[code].rows.append([Cell(words.axis_label(name)), *cells])
+    return tables
+
+
+def _span(window: xr.Dataset) -> str:
+    return f"{day(window.indexes['date'][0])} to {day(window.indexes['date'][-1])}"
+
+
+def _by_location(table: pd.DataFrame, column: str, names: dict[str, str]) -> list[Cell]:
+    quantity = table["quantity"].iloc[0] if len(table) else ""
+    return [estimate(table.loc[table["location"] == code, column], quantity) for code in names]
