@@ -86,12 +86,7 @@ class Inputs:
         return [name for name in EFFECTS if getattr(self, name) is not None]
 
     def _check_growth(self) -> None:
-        if self.r0 <= 1:
-            raise InputError(f"R0 is {self.r0:g}, but an epidemic grows only if R0 is above 1. Raise r0.")
-        if self.doubling <= 0:
-            raise InputError(
-                f"The doubling time before measures must be above 0 days, but is {self.doubling:g}."
-            )
+        require_growth(self.r0, self.doubling)
         require_daily_recovery(
             self.recovery_rate, f"R0 {self.r0:g} and a doubling time of {self.doubling:g} days"
         )
@@ -141,7 +136,7 @@ class Inputs:
 
 def implied(deaths: float, ifr: float) -> str:
     """Word the step from deaths to infections."""
-    return f"{deaths:,.0f} deaths at a fatality risk of {ifr:g} imply {deaths / ifr:,.0f} infections"
+    return f"{deaths:,.0f} deaths at a fatality risk of {ifr:.3g} imply {deaths / ifr:,.0f} infections"
 
 
 def require_enough_people(deaths: float, ifr: float, population: float) -> None:
@@ -151,6 +146,14 @@ def require_enough_people(deaths: float, ifr: float, population: float) -> None:
             f"{implied(deaths, ifr)}, more than the population of {population:,.0f} people. Check the "
             "deaths and the population, or raise the fatality risk (ifr)."
         )
+
+
+def require_growth(r0: float, doubling: float) -> None:
+    """Raise `InputError` unless these describe an epidemic that grows."""
+    if r0 <= 1:
+        raise InputError(f"R0 is {r0:g}, but an epidemic grows only if R0 is above 1. Raise r0.")
+    if doubling <= 0:
+        raise InputError(f"The doubling time before measures must be above 0 days, but is {doubling:g}.")
 
 
 def require_daily_recovery(rate: float, cause: str) -> None:

@@ -1,0 +1,219 @@
+"""The GEM's settings and priors, and how its parts fit together."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import inf, log
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from bayescovid.baselines.calibration.equations import gem_table
+from bayescovid.baselines.calibration.inputs import require_daily_recovery, require_growth
+from bayescovid.errors import InputError
+from bayescovid.models import pooling
+from bayescovid.models.bayesian import BAYESIAN_METHODS, BayesianModel
+from bayescovid.models.context import Context
+from bayescovid.models.drift import declare_drift, drift_factor
+from bayescovid.models.gem.point import fit_calibration
+from bayescovid.models.gem.rates import daily_growth, recovery_terms
+from bayescovid.models.gem.setup import GEMSetup, prepare
+from bayescovid.models.gem.table import DISEASE, parameter_table
+from bayescovid.models.observation.noise import declare_noise
+from bayescovid.models.priors import Parameter
+from bayescovid.models.serosurvey import Serosurvey
+from bayescovid.results.fit import Fit
+from bayescovid.settings import as_date, construct, require_count
+
+FIRST_WAVE_DAYS = 70
+WELL_OBSERVED = (
+    3.0  # deaths a day, beyond which the reporting noise and not their number limits what they say
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GEM(BayesianModel):
+    """Britton's general epidemic model, fitted to the deaths of one place or, partially pooled, of many.
+
+    Its methods are those of any Bayesian model, and the paper's own, ``"calibration"``.
+
+    Parameters
+    ----------
+    interventions
+        The dates on which contacts change, in every place. By default they come from the measures in the
+        data: each place's first measure, and its first stay-home order.
+    priors
+        By parameter name: a `Prior`, a number to fix it at, ``"fixed"`` or ``"free"``. `prior_table` lists
+        them. The calibration takes the paper's r0, ifr, death_delay and initial_infected, or the means given
+        here.
+    serosurveys
+        Surveys of antibodies, as further observations. Without one, the prior on ifr drives the attack rate.
+    latent_stage
+        Whether the infected take ``latent_days`` to become infectious (SEIR).
+    death_stages
+        The stages in the delay from infection to death. More stages make the delay less variable.
+
+    Examples
+    --------
+    >>> model = GEM(interventions=["2020-03-16"], priors={"ifr": {"mean": 0.008, "sd": 0.002}})
+    >>> float(model.prior_table().loc["ifr", "mean"])
+    0.008
+    >>> bc.compare([model.fit(data, method="calibration"), model.fit(data, seed=1)])  # doctest: +SKIP
+    """
+
+    interventions: Sequence[Any] = ()
+    serosurveys: Sequence[Serosurvey] = ()
+    latent_stage: bool = False
+    death_stages: int = 4
+
+    name: ClassVar[str] = "gem"
+    methods: ClassVar[tuple[str, ...]] = (*BAYESIAN_METHODS, "calibration")
+    quantities: ClassVar[tuple[str, ...]] = (
+        *("deaths", "infections", "cumulative_infections", "attack_rate", "rt", "contacts"),
+    )
+
+    def __post_init__(self) -> None:
+        dates = {as_date(date, "An intervention") for date in _as_list(self.interventions)}
+        object.__setattr__(self, "interventions", tuple(sorted(dates)))
+        surveys = [construct(Serosurvey, survey, "serosurvey") for survey in _as_list(self.serosurveys)]
+        object.__setattr__(self, "serosurveys", tuple(surveys))
+        if not isinstance(self.latent_stage, bool):
+            raise InputError(f"latent_stage must be true or false, but is {self.latent_stage!r}.")
+        require_count("death_stages", self.death_stages, 1, 10)
+        super().__post_init__()
+        means = {name: row.mean for name, row in self.parameters.items()}
+        require_growth(means["r0"], means["doubling"])
+        above, below = recovery_terms(means["r0"], means["doubling"], means.get("latent_days"))
+        latent = f", after {means['latent_days']:g} latent days," if self.latent_stage else ""
+        cause = f"R0 {means['r0']:g} and a doubling time of {means['doubling']:g} days{latent}"
+        require_daily_recovery(above / below if below > 0 else inf, cause)
+
+    def table(self) -> Sequence[Parameter]:
+        return parameter_table(self.latent_stage, self.death_stages)
+
+    def fit_point(self, data: xr.Dataset, method: str) -> Fit:
+        return fit_calibration(self, data)
+
+    def prepare(self, data: xr.Dataset) -> GEMSetup:
+        return prepare(data, self.parameters, self.interventions, self.serosurveys)
+
+    def declare(self, ctx: Context, setup: GEMSetup) -> dict[str, Any]:
+        rows = self.parameters
+        values = _declare_disease(ctx, rows)
+
+        # The sampler moves what the data pin down: transmission under the measures, and the number of deaths.
+        if setup.changes:
+            values["contacts_after"] = _declare_changes(ctx, setup, rows["contacts_after"], values)
+        scales = pooling.declare(ctx, _drift_rows(rows, setup), prefix="drift_")
+        if any(row.free or row.mean for row in (rows["drift_calm"], rows["drift_turbulent"])):
+            knots = setup.knots(0)
+            at_knots = ctx.data("knot_days", knots.days().clip(0), shared=True)
+            shift = ctx.xp.log(values["r0"] * _contacts(ctx, setup, values)[at_knots])
+            activity = np.minimum(setup.activity, WELL_OBSERVED)
+            values |= scales | {"drift": declare_drift(ctx, knots, scales, shift, activity)}
+        size = _log_deaths_per_seed(ctx, setup, values)
+        values["initial_infected"] = pooling.declare_shifted(ctx, rows["initial_infected"], size)
+        observed = setup.observations.dense(1.0, len(setup.locations)).max(axis=0)
+        return values | declare_noise(ctx, rows, ["deaths"], observed=observed)
+
+    def trajectories(
+        self, ctx: Context, setup: GEMSetup, values: Mapping[str, Any], wanted: Collection[str]
+    ) -> dict[str, Any]:
+        population, contacts = ctx.data("population", setup.population), _contacts(ctx, setup, values)
+        table = gem_table(
+            population,
+            values["recovery_rate"],
+            latent_days=values.get("latent_days"),
+            ifr=values["ifr"],
+            death_delay=values["death_delay"],
+            death_stages=self.death_stages,
+        )
+        outputs = ["deaths", *(["infections", "susceptible"] if set(wanted) - {"deaths"} else [])]
+        first_day = np.arange(len(setup.dates) + ctx.days_ahead)[:, None] == setup.start
+        seeded = values["initial_infected"] * ctx.data("seed_share", setup.seed_scale / setup.population)
+        paths = ctx.run(
+            replace(table, outputs={name: table.outputs[name] for name in outputs}),
+            values["r0"] * values["recovery_rate"] * contacts,
+            -ctx.xp.expm1(-seeded) * ctx.data("first_day", 1.0 * first_day),
+        )
+        if "susceptible" in paths:
+            paths |= {
+                "cumulative_infections": population - paths["susceptible"],
+                "attack_rate": 1 - paths["susceptible"] / population,
+                "rt": values["r0"] * contacts * (paths["susceptible"] + paths["infections"]) / population,
+                "contacts": contacts,
+            }
+        return paths
+
+
+def _as_list(value: Any) -> list[Any]:
+    return [value] if isinstance(value, Mapping) or np.ndim(value) == 0 else list(value)
+
+
+def _drift_rows(rows: Mapping[str, Parameter], setup: GEMSetup) -> dict[str, Parameter]:
+    return {name: row for name, row in rows.items() if name.startswith("drift_")}
+
+
+def _declare_disease(ctx: Context, parameters: Mapping[str, Parameter]) -> dict[str, Any]:
+    """R0, the doubling time, the fatality risk and the delays, with the recovery rate that follows."""
+    rows = {name: row for name, row in parameters.items() if name in DISEASE}
+    least = {name: row.bounds[0] if row.free else row.mean for name, row in rows.items()}
+    latent = rows.get("latent_days")
+    longest = None if latent is None else latent.bounds[1] if latent.free else latent.mean
+    above, below = recovery_terms(least["r0"], max(least["doubling"], 0.01), longest)
+    capped = above > below
+    if (
+        capped
+    ):  # where a day's step cannot grow as fast as the prior asks, the doubling time is the shortest it can
+        rows["asked_doubling"] = replace(rows.pop("doubling"), name="asked_doubling", unit=None)  # type: ignore[arg-type]
+    values = pooling.declare(ctx, rows)
+    r0, latent_days = (
+        values["r0"] * ctx.data("each_place", np.ones(len(ctx.locations))),
+        values.get("latent_days"),
+    )
+    above, below = recovery_terms(r0, values["asked_doubling" if capped else "doubling"], latent_days)
+    recovery_rate = above / (ctx.xp.maximum(below, above) if capped else below)
+    if capped:
+        growth = daily_growth(ctx.xp, r0, recovery_rate, latent_days)
+        ctx.record("doubling", log(2) / ctx.xp.log1p(growth), unit="days")
+    return values | {"recovery_rate": ctx.record("recovery_rate", recovery_rate, unit="per day")}
+
+
+def _declare_changes(ctx: Context, setup: GEMSetup, row: Parameter, values: Mapping[str, Any]) -> Any:
+    """Contacts after each change (change, place)."""
+    if not row.free:
+        return np.float64(row.mean)
+    axes, shared = {"change": setup.changes}, row.pooling == "shared"
+    evidence = (setup.periods(0) * np.minimum(setup.activity, WELL_OBSERVED)).sum(axis=1)
+    centred = ctx.data("change_centred", evidence / (evidence + 30))
+    raw = pooling.unconstrained(
+        ctx, row.name, [row], axes=axes, shift=ctx.xp.log(values["r0"]), centred=centred
+    )
+    natural = pooling.constrain(ctx, row.name, [row], raw)[0]
+    return ctx.record(row.name, natural, axes=axes, shared=shared, unit=row.unit)
+
+
+def _contacts(ctx: Context, setup: GEMSetup, values: Mapping[str, Any]) -> Any:
+    """Contacts as a share of normal, (day, place)."""
+    periods = setup.periods(ctx.days_ahead)
+    contacts = ctx.data("before_changes", 1 - periods.sum(axis=0))
+    for k, period in enumerate(periods):
+        after = values["contacts_after"]
+        contacts = contacts + ctx.data(f"period_{k}", period) * (after[k] if after.ndim else after)
+    if "drift" in values:
+        contacts = contacts * drift_factor(ctx, setup.knots(ctx.days_ahead), values)
+    if ctx.scenario is not None:
+        factor = ctx.scenario.contact_factor(setup.calendar(ctx.days_ahead), setup.locations)
+        contacts = contacts * ctx.data("scenario", factor)
+    return contacts
+
+
+def _log_deaths_per_seed(ctx: Context, setup: GEMSetup, values: Mapping[str, Any]) -> Any:
+    """Roughly the log of the first wave's deaths for each person infected at the start, less a constant."""
+    age = np.arange(len(setup.dates))[:, None] - setup.start
+    weight = (np.minimum(setup.activity, WELL_OBSERVED) + 1e-3) * (age >= 0) * (age < FIRST_WAVE_DAYS)
+    still_to_come = (age >= 0) * (1 - weight.cumsum(axis=0) / (weight.sum(axis=0) + 1e-12))
+    reproduction = values["r0"] * _contacts(ctx, setup, values)
+    growth = daily_growth(ctx.xp, reproduction, values["recovery_rate"], values.get("latent_days"))
+    exponent = (ctx.data("still_to_come", still_to_come) * growth / (1 + growth / 2)).sum(axis=0)
+    return exponent + ctx.xp.log(values["ifr"] * values["recovery_rate"])
