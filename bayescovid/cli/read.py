@@ -21,23 +21,35 @@ _EXAMPLES = 5  # of each kind of problem
 def read(
     data: DataOptions,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write location,date,stream,value here; - is standard output.")
+        Path | None,
+        Option(metavar="FILE", help="Write location,date,stream,value here; - is standard output."),
     ] = None,
-    all_problems: Annotated[bool, Option("--all-problems", help="List every problem, not a few of each kind.")] = False,
+    all_problems: Annotated[
+        bool, Option("--all-problems", help="List every problem, not a few of each kind.")
+    ] = False,
 ) -> None:
     """Read data files, and show what they hold and what is wrong with them."""
     from bayescovid.data.export import tidy
 
     piped = str(out) == "-"
     if out is not None and not piped:
-        if require_writable(out).exists() and any(file.exists() and out.samefile(file) for file in data.files):
+        if require_writable(out).exists() and any(
+            file.exists() and out.samefile(file) for file in data.files
+        ):
             raise InputError(f"--out {out} would overwrite a file that is being read. Give another name.")
     dataset = data.read()
-    print(_describe(dataset), _list_problems(dataset, all_problems), sep="\n\n", file=sys.stderr if piped else sys.stdout)
+    print(
+        _describe(dataset),
+        _list_problems(dataset, all_problems),
+        sep="\n\n",
+        file=sys.stderr if piped else sys.stdout,
+    )
     if out is None:
         return
     table = tidy(dataset)
-    text = table.to_csv(index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0"))
+    text = table.to_csv(
+        index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0")
+    )
     if piped:
         sys.stdout.write(text)
     else:

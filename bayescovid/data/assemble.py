@@ -153,7 +153,8 @@ def _frames(extract: Extract) -> list[pd.DataFrame]:
     return [*extract.series.values(), *([] if extract.periods is None else [extract.periods])]
 
 
-def _named(extract: Extract) -> set[str]:
+def locations_of(extract: Extract) -> set[str]:
+    """Every location that an extract mentions."""
     return {place for frame in _frames(extract) for place in frame["location"].unique()}.union(
         extract.population, extract.ages
     )
@@ -162,7 +163,7 @@ def _named(extract: Extract) -> set[str]:
 def _one_spelling(extracts: Sequence[Extract]) -> Sequence[Extract]:
     """Give a place that is written in several ways one name: that in mixed case, if there is one."""
     names = sorted(
-        set().union(*map(_named, extracts)), key=lambda name: (name.islower(), name.isupper(), name)
+        set().union(*map(locations_of, extracts)), key=lambda name: (name.islower(), name.isupper(), name)
     )
     best: dict[str, str] = {}
     spelling = {name: best.setdefault(places.identity(name), name) for name in names}
@@ -203,7 +204,7 @@ def _extent(extracts: Sequence[Extract], options: Options) -> list[tuple[str, st
 def _note_unmatched(extracts: Sequence[Extract], present: Sequence[str]) -> None:
     """Warn of a file of measures or populations that fits none of the locations."""
     for extract in extracts:
-        if (named := _named(extract)) and named.isdisjoint(present):
+        if (named := locations_of(extract)) and named.isdisjoint(present):
             caution(
                 f"{extract.name} is not used: there are no counts for its locations ({listing(sorted(named), 5)})."
             )
@@ -273,6 +274,10 @@ def _population(
         if "population" in extract.series:
             rows = extract.series["population"].sort_values(["day", "value"])
             people = people.fillna(rows.groupby("location")["value"].first())
+    if len(few := people[people < 1]):
+        raise InputError(
+            f"The files give {few.index[0]} a population of {few.iloc[0]:g}. Correct it, or leave it empty."
+        )
     return people.fillna(people_by_age().sum(axis=1)).to_numpy(dtype=float)
 
 
@@ -301,7 +306,7 @@ def _dataset(grid: _Grid, extracts: Sequence[Extract], people: np.ndarray) -> xr
             "problems": to_json(
                 [*grid.problems, *(problem for extract in extracts for problem in extract.problems)]
             ),
-            "sources": json.dumps([{"name": extract.name, "layout": extract.layout} for extract in extracts]),
+            "sources": json.dumps([source for extract in extracts for source in extract.sources]),
             "simulated": int(any(extract.simulated for extract in extracts)),
         },
     )

@@ -27,6 +27,8 @@ class Extract:
         By location, from a table without dates: people, and shares of the nine age groups.
     has_counts
         Whether the table is one of counts, even if none of them is dated in time.
+    origins
+        The sources that a Dataset had already.
     """
 
     name: str
@@ -39,6 +41,12 @@ class Extract:
     problems: list[Problem] = field(default_factory=list)
     simulated: bool = False
     has_counts: bool = False
+    origins: list[dict[str, str]] = field(default_factory=list)
+
+    @property
+    def sources(self) -> list[dict[str, str]]:
+        """What a Dataset records of where this came from."""
+        return self.origins or [{"name": self.name, "layout": self.layout}]
 
     def add(
         self, variable: str, location: np.ndarray, day: np.ndarray, value: np.ndarray, line: np.ndarray

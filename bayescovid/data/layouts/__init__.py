@@ -1,1 +1,62 @@
 """From a table to an extract: one small module for each publisher, and one for any other table."""
+
+from collections.abc import Sequence
+
+from bayescovid.data.extract import Extract
+from bayescovid.data.layouts import ecdc, jhu, owid, oxcgrt, roles
+from bayescovid.data.layouts.columns import has_date_headers
+from bayescovid.data.layouts.filtering import filter_rows
+from bayescovid.data.layouts.general import read_general
+from bayescovid.data.options import VALUE_ROLES, Options
+from bayescovid.data.schema import STREAMS
+from bayescovid.data.table import Table
+from bayescovid.data.text import key
+
+_PUBLISHERS = (
+    ecdc.read_cases,
+    ecdc.read_hospital,
+    ecdc.read_response,
+    jhu.read_jhu,
+    owid.read_owid,
+    oxcgrt.read_oxcgrt,
+)
+
+
+def known_headers(options: Options) -> set[str]:
+    """The headers by which the header row is told from a title."""
+    return set(map(key, (*ecdc.HEADERS, *jhu.HEADERS, *roles.HEADERS, *options.headers)))
+
+
+def recognise(table: Table, tables: Sequence[Table], options: Options) -> Extract | None:
+    """Read one of `tables` by the first layout that fits.
+
+    A publisher's layout is overruled by mapping a count to a header that only this table has.
+    """
+    mapped = [header for role in VALUE_ROLES for header in options.columns.get(role, ())]
+    overruled = any([other for other in tables if other.has(header)] == [table] for header in mapped)
+    table = filter_rows(table, options.where)
+    if not overruled:
+        for layout in _PUBLISHERS:
+            if extract := layout(table, options):
+                return extract
+        if oxcgrt.is_time_series(table, options):
+            return oxcgrt.read_time_series(table, tables, options)
+    return read_general(table, options)
+
+
+def advice(table: Table, options: Options) -> str:
+    """Say what a table that fits no layout lacks."""
+    found = roles.assign(table, options)
+    if "date" not in found and has_date_headers(table):
+        return (
+            f"{table.name} has a column for each date. Say what it counts, such as --wide cumulative_deaths."
+        )
+    lacks = []
+    if "date" not in found and options.date is None:
+        lacks.append("the date (pass --column date=HEADER, or --date if there is none)")
+    if set(found).isdisjoint(VALUE_ROLES):
+        lacks.append(
+            f"a count (pass --column ROLE=HEADER, where ROLE is one of {', '.join(STREAMS)}, or cumulative_ or "
+            "weekly_ before one of the first five; or --wide ROLE if each column is a location)"
+        )
+    return f"{table.name}: no column is known to hold {', nor '.join(lacks)}. The headers are: {table.header_list()}."

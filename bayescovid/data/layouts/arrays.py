@@ -1,0 +1,85 @@
+"""An xarray Dataset, as `read` returns it or as someone built it."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.data import checks, places
+from bayescovid.data.dates import parse_dates
+from bayescovid.data.export import variables
+from bayescovid.data.extract import UNNAMED, Extract
+from bayescovid.data.findings import recorded
+from bayescovid.data.options import Options
+from bayescovid.data.schema import AGE_GROUPS, COUNTS, MEASURES
+from bayescovid.data.text import caution, listing, quote
+from bayescovid.errors import InputError, require_choice
+
+_DIMENSIONS = {
+    "population": {"location"},
+    "measures": {"location", "date", "measure"},
+    "age_shares": {"location", "age"},
+}
+
+
+def read_dataset(name: str, data: xr.Dataset, options: Options) -> Extract:
+    """Check a Dataset's layout, and take its content."""
+    if "location" not in data.dims:
+        single = data["location"].item() if "location" in data.coords else options.location or UNNAMED
+        data = data.drop_vars(["location", "name"], errors="ignore").expand_dims(location=[single])
+    _check(name, data)
+    where = np.array([places.code(location) for location in data["location"].to_numpy()], dtype=object)
+    dates = data.indexes["date"].to_numpy(dtype=object)
+    days = parse_dates(
+        np.where(pd.isna(dates), "", dates),
+        lambda _, text: InputError(f"{name}: {text}"),
+        options.date_format,
+    )
+    if np.isnan(days).any():
+        raise InputError(
+            f"{name}: {quote(dates[np.isnan(days)][0])} is not a date. Correct the coordinate date."
+        )
+    extract = Extract(
+        name,
+        "Dataset",
+        problems=[problem for problem in recorded(data) if problem.kind not in checks.KINDS],
+        simulated=bool(data.attrs.get("simulated", 0)),
+        origins=json.loads(data.attrs.get("sources", "[]")),
+    )
+    for variable, values in variables(data).items():
+        extract.add(variable, where[:, None], days, values.to_numpy().astype(float), np.arange(len(days)) + 1)
+    if "name" in data.coords:
+        extract.names = dict(zip(where, map(str, data["name"].to_numpy()), strict=True))
+    if "population" in data:
+        extract.population = pd.Series(data["population"].to_numpy(), where, dtype=float).dropna().to_dict()
+    if "age_shares" in data:
+        shares = data["age_shares"].sel(age=list(AGE_GROUPS)).transpose("location", "age").to_numpy()
+        extract.ages = {
+            place: row for place, row in zip(where, shares, strict=True) if not np.isnan(row).all()
+        }
+    return extract
+
+
+def _check(name: str, data: xr.Dataset) -> None:
+    if "date" not in data.indexes or "location" not in data.indexes:
+        raise InputError(
+            f"{name} needs the coordinates date and location. It has: {listing(data.coords) or 'none'}."
+        )
+    expected = {variable: {"location", "date"} for variable in COUNTS} | _DIMENSIONS
+    for variable in expected.keys() & data.variables.keys():
+        if set(data[variable].dims) != expected[variable]:
+            raise InputError(
+                f"{name}: {variable} must have the dimensions {listing(sorted(expected[variable]))}."
+            )
+        if data[variable].dtype.kind not in "biuf" or np.isinf(data[variable]).any():
+            raise InputError(f"{name}: {variable} must hold finite numbers, with NaN where one is missing.")
+    if other := [variable for variable in data.data_vars if variable not in expected]:
+        caution(f"{name}: left out {listing(other)}. The streams are: {listing(COUNTS, 8)}.")
+    if "measures" in data:
+        for measure in data["measure"].to_numpy().tolist():
+            require_choice("measure", measure, MEASURES)
+        if not data["measures"].fillna(0).isin([0, 1]).all():
+            raise InputError(f"{name}: measures must be 1 (in force), 0 (not) or NaN (unknown).")
+    if "age_shares" in data and set(data["age"].to_numpy()) != set(AGE_GROUPS):
+        raise InputError(f"{name}: the coordinate age must be {', '.join(AGE_GROUPS)}.")
