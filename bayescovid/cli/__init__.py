@@ -14,6 +14,7 @@ from bayescovid.errors import BayescovidWarning, InputError
 
 # In the order of --help. Each is a function in the module of the same name.
 COMMANDS = [
+    "fetch",
     "read",
     "calibrate",
     "report",

@@ -29,7 +29,7 @@ def read(
     ] = False,
 ) -> None:
     """Read data files, and show what they hold and what is wrong with them."""
-    from bayescovid.data.export import tidy
+    from bayescovid.data.export import tidy_text
 
     piped = str(out) == "-"
     if out is not None and not piped:
@@ -46,10 +46,7 @@ def read(
     )
     if out is None:
         return
-    table = tidy(dataset)
-    text = table.to_csv(
-        index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0")
-    )
+    text = tidy_text(dataset)
     if piped:
         sys.stdout.write(text)
     else:

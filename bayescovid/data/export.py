@@ -26,8 +26,9 @@ def tidy(data: xr.Dataset) -> pd.DataFrame:
     """
     locations, dates = data["location"].to_numpy(), data["date"].to_numpy()
     matrices = {name: variable.to_numpy() for name, variable in variables(data).items()}
-    built_in = people_by_age().sum(axis=1).reindex(locations).to_numpy()
-    matrices["population"] = data["population"].where(data["population"] != built_in).to_numpy()[:, None]
+    if "population" in data:
+        built_in = people_by_age().sum(axis=1).reindex(locations).to_numpy()
+        matrices["population"] = data["population"].where(data["population"] != built_in).to_numpy()[:, None]
     if "age_shares" in data:
         matrices |= {
             AGE_SHARE + age: data["age_shares"].sel(age=[age]).to_numpy() for age in data["age"].to_numpy()
@@ -47,6 +48,17 @@ def tidy(data: xr.Dataset) -> pd.DataFrame:
         )
     table = pd.concat(parts).sort_values(["location", "date"], kind="stable", ignore_index=True)
     return table.assign(simulated=1) if data.attrs.get("simulated") else table
+
+
+def tidy_text(data: xr.Dataset) -> str:
+    """The tidy table as CSV, with whole numbers written whole and others to full precision."""
+
+    def write(value: float) -> str:
+        text = repr(float(value))
+        # 1.234 might be taken for a thousand and more; 1.2340 cannot.
+        return text + "0" if text[-4:-3] == "." else text.removesuffix(".0")
+
+    return tidy(data).to_csv(index=False, lineterminator="\n", float_format=write)
 
 
 def overview(data: xr.Dataset) -> pd.DataFrame:

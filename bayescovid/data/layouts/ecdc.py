@@ -44,7 +44,8 @@ def read_cases(table: Table, options: Options) -> Extract | None:
         f"weekly_{name}" if weekly else name: f"{name}_weekly" if weekly else name
         for name in ("cases", "deaths")
     }
-    headers |= {"population": header for header in table.keys if re.fullmatch(r"popdata\d*", header)}
+    if population := next((header for header in table.keys if header.startswith("popdata")), None):
+        headers["population"] = population
     extract = Extract(table.name, "ECDC cases")
     for variable, header in headers.items():
         values = parse_numbers(table, [table.position(header)], options.decimal)[:, 0]
