@@ -17,6 +17,7 @@ COMMANDS = [
     "fetch",
     "read",
     "calibrate",
+    "compare",
     "report",
     "backtest",
     "hubverse",
@@ -27,7 +28,9 @@ FAILED_DIAGNOSTICS = 3
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with its status."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
     app.callback()(_program)
     for name in COMMANDS:
         app.command(name)(getattr(import_module(f"bayescovid.cli.{name}"), name))
@@ -60,7 +63,8 @@ def _show_version(asked: bool) -> None:
 
 def _program(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
     ] = False,
 ) -> None:
     """Bayesian epidemic models, with calibrated bands and point baselines.

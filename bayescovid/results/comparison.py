@@ -26,6 +26,7 @@ COLUMNS = [
     "quantile", "share_inside", "lag_days", "under_one", "runtime",
 ]  # fmt: skip
 RT_FROM_CASES = 12  # before so many, an estimate of Rt is a filter's starting value or a prior
+LEAST_RT = 0.1  # lags of Rt are found on the log scale, as an early spike would else decide them
 
 
 class Comparison(pd.DataFrame):
@@ -311,7 +312,8 @@ def _rows(here: Mapping[str, Estimate], is_rt: bool) -> list[dict[str, Any]]:
             row["date"] = dates[-1]
             if label != first:
                 row["share_inside"] = curves.share_inside(curve, band[:, 1], band[:, 2])
-                row["lag_days"] = curves.lag(curve, band[:, 0])
+                pair = np.stack([curve, band[:, 0]])
+                row["lag_days"] = curves.lag(*(np.log(np.maximum(pair, LEAST_RT)) if is_rt else pair))
             if is_rt and (day := curves.first_under_one(curve)) is not None:
                 row["under_one"] = dates[day]
         rows.append(row)
