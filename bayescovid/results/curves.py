@@ -1,6 +1,7 @@
 """What `compare` measures of daily curves. They are arrays over the same days, with NaN for no estimate."""
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 STAYS_DAYS = 7
@@ -24,8 +25,10 @@ def share_inside(curve: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> flo
 def lag(curve: np.ndarray, reference: np.ndarray) -> float:
     """The whole days by which `curve` follows `reference`: the shift at which they correlate best.
 
-    NaN if no shift makes them alike, or if the best is the furthest that could be tried.
+    Both are first averaged over 7 days, or a weekly rhythm that they share would decide. The result is NaN if
+    no shift makes them alike, or if the best is the furthest that could be tried.
     """
+    curve, reference = (pd.Series(values).rolling(7).mean().to_numpy() for values in (curve, reference))
     found = {}
     for shift in sorted(range(-MOST_LAG, MOST_LAG + 1), key=abs):
         later, earlier = (curve, reference) if shift >= 0 else (reference, curve)

@@ -1,5 +1,7 @@
 """Cori et al., and Bettencourt and Ribeiro."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,7 +55,7 @@ def test_bettencourt_ribeiro_equals_sequential_updates_on_a_grid():
     cases = np.array([2, 3, 3, 7, 6, 11, 9, 20, 14, 6, 2, 1])
     grid = np.linspace(0, 60, 120_001)
     log_posterior, expected = np.zeros_like(grid), []
-    for yesterday, today in zip(cases, cases[1:], strict=False):
+    for yesterday, today in pairwise(cases):
         log_posterior += stats.poisson.logpmf(today, yesterday * np.exp((grid - 1) / 6))
         below = integrate.cumulative_trapezoid(np.exp(log_posterior - log_posterior.max()), initial=0)
         expected.append(np.interp([0.5, 0.025, 0.975], below / below[-1], grid))
