@@ -4,6 +4,7 @@ import logging
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -102,8 +103,9 @@ def run_nutpie(
                 waiting.clear()
                 gate.notify_all()
                 while len(waiting) < sampling.chains:
-                    if not gate.wait(0.25) and sampler.is_finished:
-                        sampler.wait()  # raises the error that stopped it
+                    if not gate.wait(0.25):
+                        with suppress(TimeoutError):
+                            sampler.wait(timeout=0.001)  # raises the error that stopped it, if one did
             if count == stops[-1] or enough(draws(count)):
                 break
     except KeyboardInterrupt:
