@@ -32,11 +32,9 @@ def read(
     from bayescovid.data.export import tidy_text
 
     piped = str(out) == "-"
-    if out is not None and not piped:
-        if require_writable(out).exists() and any(
-            file.exists() and out.samefile(file) for file in data.files
-        ):
-            raise InputError(f"--out {out} would overwrite a file that is being read. Give another name.")
+    existing = out is not None and not piped and require_writable(out).exists()
+    if out and existing and any(file.exists() and out.samefile(file) for file in data.files):
+        raise InputError(f"--out {out} would overwrite a file that is being read. Give another name.")
     dataset = data.read()
     print(
         _describe(dataset),

@@ -1,8 +1,9 @@
-"""From the extracts of all tables to one Dataset. Where two give a value for the same day, the earlier one's stands."""
+"""From extracts to one Dataset. Where two give a value for the same day, the earlier one's stands."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ def assemble(
     locations: str | Iterable[str] | None,
     population: float | Mapping[str, float] | None,
 ) -> xr.Dataset:
-    """Lay every value on one grid of locations and days. It may start a day before `since`, for differences."""
+    """Lay every value on one grid of locations and days. It may start a day before `since`."""
     dated = [_within(extract, options) for extract in extracts]
     extracts = _one_spelling(dated)
     frames = _extent(extracts, options)
@@ -109,7 +110,8 @@ class _Grid:
                 same = ranks[at] == other_ranks[at]
                 detail = (
                     f"on {iso(self.days[first])}, {values[at]:,.10g} from {self.sources[ranks[at]]} is used, "
-                    f"not {other[at]:,.10g} from {'its running total' if same else self.sources[other_ranks[at]]}"
+                    f"not {other[at]:,.10g} from "
+                    f"{'its running total' if same else self.sources[other_ranks[at]]}"
                 )
                 self._report(
                     "columns disagree" if same else "files disagree", variable, place, first, last, detail
@@ -161,13 +163,9 @@ def locations_of(extract: Extract) -> set[str]:
 
 
 def _one_spelling(extracts: Sequence[Extract]) -> Sequence[Extract]:
-    """Give a place that is written in several ways one name: that in mixed case, if there is one."""
-    names = sorted(
-        set().union(*map(locations_of, extracts)), key=lambda name: (name.islower(), name.isupper(), name)
-    )
-    best: dict[str, str] = {}
-    spelling = {name: best.setdefault(places.identity(name), name) for name in names}
-    if len(best) == len(names):
+    """Give one name to a place that the tables write in several ways."""
+    spelling = places.one_spelling(set().union(*map(locations_of, extracts)))
+    if len(set(spelling.values())) == len(spelling):
         return extracts
 
     def respell(frame: pd.DataFrame) -> pd.DataFrame:
@@ -187,7 +185,7 @@ def _one_spelling(extracts: Sequence[Extract]) -> Sequence[Extract]:
 
 
 def _extent(extracts: Sequence[Extract], options: Options) -> list[tuple[str, str, pd.DataFrame]]:
-    """The source, variable and values that decide the locations and days: the counts, or else the measures."""
+    """Source, variable and values of what decides the grid: the counts, or else the measures."""
     series = [(extract.name, *item) for extract in extracts for item in extract.series.items()]
     counts = [item for item in series if item[1].removesuffix(PER_100K) in COUNTS]
     if counts or any(extract.has_counts for extract in extracts):
@@ -202,11 +200,19 @@ def _extent(extracts: Sequence[Extract], options: Options) -> list[tuple[str, st
 
 
 def _note_unmatched(extracts: Sequence[Extract], present: Sequence[str]) -> None:
-    """Warn of a file of measures or populations that fits none of the locations."""
-    for extract in extracts:
-        if (named := locations_of(extract)) and named.isdisjoint(present):
+    """Warn of measures or populations that fit none of the locations, or nearly fit one."""
+    regions = [place for place in present if not places.country_code(place)]
+    for extract in (extract for extract in extracts if not extract.has_counts):
+        named = sorted(locations_of(extract))
+        unmatched = sorted(set(named).difference(present))
+        if named and unmatched == named:
             caution(
-                f"{extract.name} is not used: there are no counts for its locations ({listing(sorted(named), 5)})."
+                f"{extract.name} is not used: there are no counts for its locations ({listing(named, 5)})."
+            )
+        elif near := [name for name in unmatched[:100] if get_close_matches(name, regions, cutoff=0.85)]:
+            caution(
+                f"{extract.name}: there are no counts for {listing(near, 5)}, which is not used. "
+                "Is it misspelt?"
             )
 
 
@@ -236,12 +242,15 @@ def _days(frames: Sequence[tuple[str, str, pd.DataFrame]], chosen: Sequence[str]
         middle = np.median(np.concatenate(middles))
         _, day, source, line = first if middle - first[0] > last[0] - middle else last
         raise InputError(
-            f"{source}, line {line}: the date {iso(day)} is out of range. The data may span {limits.MAX_DAYS:,} days, "
-            f"and these run from {iso(first[1])} to {iso(last[1])}. Correct the date, or pass --since and --until."
+            f"{source}, line {line}: the date {iso(day)} is out of range. "
+            f"The data may span {limits.MAX_DAYS:,} days, "
+            f"and these run from {iso(first[1])} to {iso(last[1])}. Correct the date, "
+            "or pass --since and --until."
         )
     if span * len(chosen) > limits.MAX_LOCATION_DAYS:
         raise InputError(
-            f"{len(chosen):,} locations over {span:,} days ({iso(first[0])} to {iso(last[0])}) pass the limit of "
+            f"{len(chosen):,} locations over {span:,} days ({iso(first[0])} to {iso(last[0])}) pass the "
+            "limit of "
             f"{limits.MAX_LOCATION_DAYS:,} location-days. Narrow them with --locations, --since or --until."
         )
     return np.arange(first[0], last[0] + 1)
@@ -284,7 +293,7 @@ def _population(
 def _in_people(rates: np.ndarray, people: np.ndarray, locations: Sequence[str]) -> np.ndarray:
     if (unknown := np.isnan(people) & ~np.isnan(rates).all(axis=1)).any():
         raise InputError(
-            f"{locations[unknown.argmax()]} has rates per 100,000 but no population. Pass --population."
+            f"{locations[int(unknown.argmax())]} has rates per 100,000 but no population. Pass --population."
         )
     return rates * people[:, None] / 1e5
 

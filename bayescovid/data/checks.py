@@ -12,8 +12,9 @@ from bayescovid.data.increments import spans_days
 from bayescovid.data.schema import DAILY_STREAMS, STREAMS, WEEKLY
 
 KINDS = (
-    "missing days", "ends early", "negative correction", "cumulative falls", "opening total", "looks cumulative",
-    "looks weekly", "one-day dump", "not whole", "above population", "distant date", "measures unknown",
+    "missing days", "ends early", "negative correction", "cumulative falls", "opening total",
+    "looks cumulative", "looks weekly", "one-day dump", "not whole", "above population", "distant date",
+    "measures unknown",
 )  # fmt: skip
 _Finding = tuple[str, int, int, str]  # kind, first and last position, detail
 

@@ -39,8 +39,8 @@ def cut(
 ) -> xr.Dataset:
     """Keep what is dated from `since` to `until`, inclusive, at some locations.
 
-    A weekly total that reaches outside the dates goes. So do streams, locations, and days at either end, that are
-    left without a value. The problems are found anew, so that nothing later shows in them.
+    A weekly total that reaches outside the dates goes. So do streams, locations, and days at either end, that
+    are left without a value. The problems are found anew, so that nothing later shows in them.
 
     Parameters
     ----------
@@ -115,7 +115,7 @@ def _restart(part: xr.Dataset, whole: xr.Dataset, inside: np.ndarray) -> None:
 
 
 def _reported(data: xr.Dataset) -> np.ndarray:
-    """The days (location, date) that a count covers; in a Dataset of measures alone, those that a measure does."""
+    """The days (location, date) that a count covers, or a measure if there are no counts."""
     names = [name for name in COUNTS if name in data]
     if not names and "measures" in data:
         return data["measures"].notnull().any("measure").transpose("location", "date").to_numpy()

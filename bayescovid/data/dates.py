@@ -17,7 +17,8 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal() - _EPOCH
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(
-    r"(?:t|,? |_)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|ces?t)? ?(?:[+-]\d\d:?(?:\d\d)?)?$"
+    r"(?:t|,? |_)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?"
+    r" ?(?:z|utc|gmt|ces?t)? ?(?:[+-]\d\d:?(?:\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _WEEK = re.compile(r"(\d{4})[-_ ]?w(\d\d?)", re.IGNORECASE)
@@ -165,7 +166,7 @@ def _from_parts(year: str, month: str | int, day: str) -> int | None:
 
 
 def _spelt_out(text: str) -> int | None:
-    """A date whose form leaves no doubt: a week, eight digits, a spreadsheet's serial number or a named month."""
+    """A date that leaves no doubt: a week, eight digits, a spreadsheet's serial number or a named month."""
     if week := _WEEK.fullmatch(text):
         return _valid(date.fromisocalendar, int(week[1]), int(week[2]), 7)
     if digits := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0|t\d{4,6}z?)?", text):

@@ -13,7 +13,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ("cp1252", "cp1250", "cp1257", "cp1254", "cp1251", "cp1253")
+_LATIN_PAGES = ("cp1252", "cp1250", "cp1257")
+_OTHER_PAGES = ("cp1251", "cp1253", "gbk", "cp932", "cp949")
+_PUNCTUATION = "\u00a0\u2013\u2014\u2018\u2019\u201c\u201e"
 _NOT_TABLES = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     rb"%PDF": "a PDF document",
@@ -38,8 +40,7 @@ def decode(name: str, content: bytes, options: Options) -> tuple[str, str | None
             raise InputError(
                 f"{name} is not valid {known} ({error}). Save it again, or pass --encoding."
             ) from None
-        guess = _code_page(content, options)
-        text = content.decode(guess, errors="replace")
+        text, guess = _guess(content, options)
     if "\x00" in text:
         raise InputError(f"{name} is not a text file. Save the table as CSV or .xlsx.")
     return text.lstrip("\ufeff").removesuffix("\x1a"), guess
@@ -57,24 +58,36 @@ def _marked(content: bytes) -> str | None:
     return None
 
 
-def _code_page(content: bytes, options: Options) -> str:
-    """The page that spells the names the caller gave; failing that, the first in which the words look like words."""
-    from charset_normalizer.md import mess_ratio
+def _guess(content: bytes, options: Options) -> tuple[str, str]:
+    """Decode bytes that are not valid UTF-8."""
+    cells = dict.fromkeys(re.split(rb'[,;\t"\r\n]', content[: 2**22]))
+    sample = b" ".join(cell for cell in cells if not cell.isascii())[:20_000]
+    foreign = re.findall(r"[^\x00-\x7f]", sample.decode("utf-8", errors="replace"))
+    if foreign.count("\ufffd") < len(foreign) / 2:  # UTF-8 into which something was pasted
+        escaped = content.decode("utf-8", errors="surrogateescape")
+        return re.sub(
+            "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), escaped
+        ), "utf-8 mixed with cp1252"
+    pages = list(_LATIN_PAGES)
+    if re.search(rb"[\x80-\xff]{4}", sample):  # whole words without a Latin letter
+        from charset_normalizer import from_bytes
 
-    sample = b" ".join(
-        word for word in dict.fromkeys(re.split(rb'[,;\t"\r\n]', content[: 2**20])) if not word.isascii()
-    )
+        # A few words are too few to tell the pages apart by.
+        ranked = from_bytes(sample, cp_isolation=list(_OTHER_PAGES)) if len(sample) > 200 else []
+        pages = [*(match.encoding for match in ranked), *_OTHER_PAGES]
     named = [
         name.casefold() for name in [*options.headers, *(condition.value for condition in options.where)]
     ]
 
-    def doubt(page: str) -> tuple[int, int, bool]:
-        text = sample[:20_000].decode(page, errors="replace")
-        foreign = len(re.findall("[\u00c0-\u00ff]{4}", text)) > 0  # Cyrillic or Greek, taken for Latin
-        return (
-            -sum(name in text.casefold() for name in named),
-            text.count("\ufffd"),
-            foreign or mess_ratio(text, 9) > 1,
-        )
+    def doubt(page: str) -> tuple[int, int]:
+        """The right page spells the names that the caller gave, and puts no symbol inside a word."""
+        text = sample.decode(page, errors="replace").casefold()
+        odd = [
+            sign
+            for sign in re.findall(r"[^\x00-\x7f](?=[a-z])", text)
+            if not sign.isalpha() and sign not in _PUNCTUATION
+        ]
+        return -sum(name in text for name in named), len(odd) + text.count("\ufffd")
 
-    return min(_CODE_PAGES, key=doubt)
+    page = min(pages, key=doubt)
+    return content.decode(page, errors="replace"), page

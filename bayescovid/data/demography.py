@@ -22,8 +22,8 @@ def people_by_age() -> pd.DataFrame:
 def age_shares(data: xr.Dataset) -> xr.DataArray:
     """The share of each location's people in each of the nine age groups.
 
-    Shares that were read with the data come first, then the United Nations' for the country. Any other place gets
-    those of the 31 European countries together, with a warning.
+    Shares that were read with the data come first, then the United Nations' for the country. Any other place
+    gets those of the 31 European countries together, with a warning.
 
     Returns
     -------

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pooch
 
@@ -44,7 +44,11 @@ SOURCES = {
     ],
     "jhu": [Remote(name, f"{_JHU}/{name}", "Country/Region") for name in _JHU_FILES],
     "owid": [
-        Remote("owid-covid-data.csv", f"{_GITHUB}/owid/covid-19-data/master/public/data/owid-covid-data.csv", "new_cases")
+        Remote(
+            "owid-covid-data.csv",
+            f"{_GITHUB}/owid/covid-19-data/master/public/data/owid-covid-data.csv",
+            "new_cases",
+        )
     ],
     "oxcgrt": [
         Remote(
@@ -79,13 +83,18 @@ def fetch(source: str, to: str | os.PathLike[str] | None = None) -> Path:
     completion = folder / "united_kingdom.csv"
     others = {}
     if source == "ecdc" and not completion.exists():
-        others = {folder / "other_sources" / remote.name: remote for remote in (*SOURCES["owid"], *SOURCES["oxcgrt"])}
+        others = {
+            folder / "other_sources" / remote.name: remote
+            for remote in (*SOURCES["owid"], *SOURCES["oxcgrt"])
+        }
     wanted = own | others
     for path, remote in wanted.items():
         try:
             _download(remote, path)
         except (OSError, ValueError) as error:
-            lacking = "".join(f"\n  {wanted[file].address}\n    as {file}" for file in wanted if not file.is_file())
+            lacking = "".join(
+                f"\n  {wanted[file].address}\n    as {file}" for file in wanted if not file.is_file()
+            )
             raise InputError(
                 f"Could not download {remote.name}: {_reason(error)}. "
                 f"Try again, or save these by other means and run the command once more:{lacking}"
@@ -101,14 +110,18 @@ def _download(remote: Remote, path: Path) -> None:
     def save(address: str, scratch: str, owner: pooch.Pooch) -> None:
         with ExitStack() as stack:
             bar = _Bar(lambda steps: stack.enter_context(progress(f"Downloading {remote.name}", steps)))
-            pooch.HTTPDownloader(progressbar=bar, chunk_size=_BLOCK, timeout=TIMEOUT_SECONDS)(address, scratch, owner)
+            pooch.HTTPDownloader(progressbar=bar, chunk_size=_BLOCK, timeout=TIMEOUT_SECONDS)(
+                address, scratch, owner
+            )
         with Path(scratch).open("rb") as stream:
             if remote.header.encode() not in stream.readline(10_000):
                 raise ValueError("the server sent something other than the table")
 
     if not path.is_file():
         path.parent.mkdir(parents=True, exist_ok=True)
-        store = pooch.Pooch(path.parent, "", {path.name: None}, {path.name: remote.address}, retry_if_failed=RETRIES)
+        store = pooch.Pooch(
+            path.parent, "", {path.name: None}, {path.name: remote.address}, retry_if_failed=RETRIES
+        )
         store.fetch(path.name, downloader=save)
 
 
@@ -130,10 +143,10 @@ class _Bar:
     close = reset
 
 
-def _reason(error: Any) -> str:
+def _reason(error: Exception) -> str:
     from requests import exceptions
 
-    if isinstance(error, exceptions.HTTPError):
+    if isinstance(error, exceptions.HTTPError) and error.response is not None:
         return f"the server answered {error.response.status_code}"
     if isinstance(error, exceptions.SSLError):
         return "the server's certificate could not be verified"
@@ -146,7 +159,9 @@ def _complete_united_kingdom(own: Sequence[Path], others: Sequence[Path], path: 
     with progress("Completing the United Kingdom"), warnings.catch_warnings():
         warnings.simplefilter("ignore", BayescovidWarning)  # they come again when the folder is read
         ecdc = read(*own)
-        held = [name for name, values in ecdc.reindex(location=["GB"]).data_vars.items() if values.notnull().any()]
+        held = [
+            name for name, values in ecdc.reindex(location=["GB"]).data_vars.items() if values.notnull().any()
+        ]
         rest = read(*others, locations="GB").drop_vars(held, errors="ignore")
     with atomic_write(path) as scratch:
         scratch.write_text(tidy_text(rest), encoding="utf-8")

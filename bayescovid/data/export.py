@@ -19,7 +19,7 @@ def variables(data: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def tidy(data: xr.Dataset) -> pd.DataFrame:
-    """Columns location, date, stream and value, without missing values. `read` makes the same Dataset from it.
+    """Columns location, date, stream and value, without missing values. `read` takes it back.
 
     Age shares, and a population other than the built-in one, stand on the first date. Simulated data have a
     fifth column that says so.
@@ -62,7 +62,7 @@ def tidy_text(data: xr.Dataset) -> str:
 
 
 def overview(data: xr.Dataset) -> pd.DataFrame:
-    """A row for each variable: how many locations and values it has, its dates, and its total if it has one."""
+    """A row for each variable: its locations, values and dates, and its total if it has one."""
     rows = {}
     for name, variable in variables(data).items():
         given = variable.notnull()

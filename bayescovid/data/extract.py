@@ -21,8 +21,8 @@ class Extract:
     series
         For each variable, its reported values: columns location, day, value and line.
     periods
-        When measures were in force: columns location, measure, start and end (inclusive; NaN if open). Outside
-        them a measure is off. A row whose measure is "" only shows that the location is covered.
+        When measures were in force: columns location, measure, start and end (inclusive; NaN if open).
+        Outside them a measure is off. A row whose measure is "" only shows that the location is covered.
     population, ages
         By location, from a table without dates: people, and shares of the nine age groups.
     has_counts

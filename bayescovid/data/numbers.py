@@ -132,6 +132,7 @@ def _from_habit(table: Table, texts: Sequence[str]) -> str | None:
         return None
     if table.delimiter not in (",", ";"):
         caution(
-            f"{table.name}: the comma in {quote(marked[0])} is taken to mark thousands. If not, pass --decimal ','."
+            f"{table.name}: the comma in {quote(marked[0])} is taken to mark thousands. If not, "
+            "pass --decimal ','."
         )
     return other

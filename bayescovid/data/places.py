@@ -1,6 +1,7 @@
-"""Location codes: ISO 3166 alpha-2 for a country, however it is written, and its own name for any other place."""
+"""Location codes: ISO 3166 alpha-2 for a country, however written; for any other place, its name."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from functools import cache
@@ -86,8 +87,15 @@ def display_name(location: str) -> str:
 
 
 def identity(location: str) -> str:
-    """What two spellings of one place share: they may differ in letter case, and in underscores for spaces."""
-    return clean(location.replace("_", " ")).casefold()
+    """What two spellings of one place share, whatever their letter case, underscores or closing full stop."""
+    return clean(unicodedata.normalize("NFKC", location).replace("_", " ")).casefold().removesuffix(".")
+
+
+def one_spelling(names: Iterable[str]) -> dict[str, str]:
+    """For each name, the spelling that stands for its place: that in mixed case, if there is one."""
+    best: dict[str, str] = {}
+    ranked = sorted(set(names), key=lambda name: (name.islower(), name.isupper(), name))
+    return {name: best.setdefault(identity(name), name) for name in ranked}
 
 
 def choose(wanted: str | Iterable[str], present: Sequence[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -23,7 +23,7 @@ from bayescovid.data.text import caution, listing, quote
 from bayescovid.data.unpack import unpack
 from bayescovid.errors import InputError
 
-Source = str | os.PathLike[str] | pd.DataFrame | xr.Dataset
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | xr.Dataset
 # Problems that would spoil a fit unnoticed, and so are warned of as well as listed.
 _SERIOUS = (
     "looks cumulative",
@@ -54,25 +54,26 @@ def read(
 ) -> xr.Dataset:
     """Read surveillance data into one Dataset, keeping every value as it was reported.
 
-    The files of ECDC, JHU, OWID and OxCGRT need no options, nor do tables with headers such as Date, Country and
-    New_cases. `docs/data.md` has the layouts, the limits and the problems that are looked for.
+    The files of ECDC, JHU, OWID and OxCGRT need no options, nor do tables with headers such as Date, Country
+    and New_cases. `docs/data.md` has the layouts, the limits and the problems that are looked for.
 
     Parameters
     ----------
     *sources
-        CSV or .xlsx files, plain or in .gz or .zip; folders of them; DataFrames; Datasets. Where two give a value
-        for the same day, the earlier one's is used.
+        CSV or .xlsx files, plain or in .gz or .zip; folders of them; DataFrames; Datasets. Where two give a
+        value for the same day, the earlier one's is used.
     since, until
         The first and last day to keep. Nothing dated after `until` has any effect.
     locations
-        Codes or names to keep, as a list or with commas between. ``"europe"`` is the 31 countries of ECDC's report.
+        Codes or names to keep, as a list or with commas between. ``"europe"`` is the 31 countries of ECDC's
+        report.
     location, date
         The location, or the date, of a table that has no column for it.
     population
         People in that location or the only one; or a mapping from locations to people.
     columns
-        From role to header, such as ``{"cumulative_deaths": "deceduti"}``. Several headers are alternatives, for
-        different files or sheets.
+        From role to header, such as ``{"cumulative_deaths": "deceduti"}``. Several headers are alternatives,
+        for different files or sheets.
     where
         ``"HEADER=VALUE"`` keeps rows, and ``"HEADER!=VALUE"`` drops them.
     sum_rows
@@ -87,8 +88,9 @@ def read(
     Returns
     -------
     xarray.Dataset
-        A variable (location, date) for each stream, in people, with NaN where nothing was reported; ``population``;
-        and ``measures`` if any were given. `bayescovid.data.problems` lists what was found wrong.
+        A variable (location, date) for each stream, in people, with NaN where nothing was reported;
+        ``population``; and ``measures`` if any were given. `bayescovid.data.problems` lists what was found
+        wrong.
 
     Raises
     ------
@@ -97,9 +99,8 @@ def read(
 
     Examples
     --------
-    >>> frame = pd.DataFrame({"Date": ["2020-04-01", "2020-04-02"], "Country": "UK", "Total deaths": [10, 14]})
-    >>> read(frame)["deaths"].sel(location="GB", date="2020-04-02").item()
-    4.0
+    >>> frame = pd.DataFrame({"Date": ["2020-04-01", "2020-04-02"], "Country": "UK", "Total deaths": [10,
+    14]}) >>> read(frame)["deaths"].sel(location="GB", date="2020-04-02").item() 4.0
     """
     options = Options(
         *date_range(since, until),
@@ -178,7 +179,8 @@ def _recognise(sheets: Sequence[Table], tables: Sequence[Table], options: Option
             )
         names = listing(table.name.rpartition(", sheet ")[2] for table in unread)
         caution(
-            f"{unread[0].name.rpartition(', sheet ')[0]}: no dated counts were recognised in the sheet {names}."
+            f"{unread[0].name.rpartition(', sheet ')[0]}: no dated counts were recognised in the sheet "
+            f"{names}."
         )
     return [extract for extract in extracts if extract]
 
@@ -204,5 +206,6 @@ def _warn(data: xr.Dataset) -> None:
             else ""
         )
         caution(
-            f"{first['location']} {first['stream']}, from {first['start']:%Y-%m-%d}: {kind}: {first['detail']}.{more}"
+            f"{first['location']} {first['stream']}, from {first['start']:%Y-%m-%d}: {kind}: "
+            f"{first['detail']}.{more}"
         )

@@ -26,7 +26,7 @@ _Row = tuple[int, list[Any]]
 
 
 def tabulate(name: str, content: bytes, options: Options, known: Collection[str]) -> list[Table]:
-    """The one table of a text file, or one for each sheet. The header is the row with most `known` headers."""
+    """The table of a text file, or of each sheet. Its header is the row with most `known` headers."""
     tables = (
         _sheets(name, content, options, known) if is_zip(content) else _text(name, content, options, known)
     )
@@ -140,16 +140,13 @@ def _under_header(name: str, rows: Iterable[_Row], known: Collection[str], *, ra
     if not head:
         return None
     widest = max(_filled(row) for _, row in head)
-    # A title or a line of metadata may hold a known word too, but it is narrower than the table.
-    top = max(
-        range(len(head)), key=lambda k: (2 * _filled(head[k][1]) >= widest, _known(head[k][1], known), -k)
-    )
-    if _known(head[top][1], known) < 2:
-        top = next(
-            k
-            for k, (_, row) in enumerate(head)
-            if _filled(row) >= min(widest, _filled(head[top][1]) + 1) - (widest > 3)
-        )
+
+    def merit(k: int) -> tuple[bool, int, int, int]:
+        # A title or a line of metadata may hold a known word too, but it is narrower than the table.
+        filled, familiar = _filled(head[k][1]), _known(head[k][1], known)
+        return 2 * filled >= widest and filled >= min(widest, 2), familiar, filled if familiar else 0, -k
+
+    top = max(range(len(head)), key=merit)
     header_line, headers = head[top]
     width = len(headers)
     cells: list[Any] = []
@@ -159,7 +156,8 @@ def _under_header(name: str, rows: Iterable[_Row], known: Collection[str], *, ra
             numbers = sum(clean(cell)[:1].isdigit() for cell in row)
             if not ragged and numbers > 1 and _filled(row[width:]):
                 raise InputError(
-                    f"{name}, line {line}: {len(row)} cells under {width} headers; the last is {quote(row[-1])}. "
+                    f"{name}, line {line}: {len(row)} cells under {width} headers; "
+                    f"the last is {quote(row[-1])}. "
                     "Put quotation marks round any value that holds the delimiter."
                 )
             if not ragged and numbers > 1 and len(row) < width:
@@ -174,7 +172,8 @@ def _under_header(name: str, rows: Iterable[_Row], known: Collection[str], *, ra
             )
     if short:
         caution(
-            f"{name}, line {listing(short, 5)}: fewer cells than headers. The last columns are taken as missing."
+            f"{name}, line {listing(short, 5)}: fewer cells than headers. "
+            "The last columns are taken as missing."
         )
     grid = np.fromiter(cells, dtype=object, count=len(cells)).reshape(-1, width)
     return Table(name, tuple(headers), grid, np.array(lines), header_line) if lines else None

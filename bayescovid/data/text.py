@@ -8,17 +8,19 @@ from warnings import warn
 
 from bayescovid.errors import BayescovidWarning
 
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\u00ad\u200b\u200e\u200f\ufeff]")
+
 
 def clean(cell: object) -> str:
     """A cell as text, without padding or invisible marks."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    return " ".join(re.sub("[\u200b\u200e\u200f\ufeff]", "", unicodedata.normalize("NFC", str(cell))).split())
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", str(cell))).split())
 
 
 @lru_cache(maxsize=2**16, typed=True)
 def key(cell: object) -> str:
-    """What is left of a name without its letter case, accents, spacing and punctuation. A percent sign stays."""
+    """A name without its letter case, accents, spacing and punctuation. A percent sign stays."""
     return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKD", clean(cell)).casefold())
 
 

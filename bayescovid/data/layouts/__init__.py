@@ -56,7 +56,11 @@ def advice(table: Table, options: Options) -> str:
         lacks.append("the date (pass --column date=HEADER, or --date if there is none)")
     if set(found).isdisjoint(VALUE_ROLES):
         lacks.append(
-            f"a count (pass --column ROLE=HEADER, where ROLE is one of {', '.join(STREAMS)}, or cumulative_ or "
+            f"a count (pass --column ROLE=HEADER, where ROLE is one of {', '.join(STREAMS)}, "
+            "or cumulative_ or "
             "weekly_ before one of the first five; or --wide ROLE if each column is a location)"
         )
-    return f"{table.name}: no column is known to hold {', nor '.join(lacks)}. The headers are: {table.header_list()}."
+    return (
+        f"{table.name}: no column is known to hold {', nor '.join(lacks)}. "
+        f"The headers are: {table.header_list()}."
+    )

@@ -14,22 +14,12 @@ from bayescovid.data.text import caution, clean, key, quote
 from bayescovid.errors import InputError
 
 TOTALS = {
-    "total",
-    "totals",
-    "grandtotal",
-    "sum",
-    "all",
-    "allages",
-    "overall",
-    "alle",
-    "gesamt",
-    "ialt",
-    "totalt",
-    "totale",
-    "totaal",
-}
+    "total", "totals", "grandtotal", "sum", "all", "allages", "overall", "alle", "gesamt", "ialt", "totalt",
+    "totale", "totaal",
+}  # fmt: skip
 SUBNATIONAL = (
-    "region", "regionname", "province", "provincestate", "state", "county", "canton", "district", "municipality", "city",
+    "region", "regionname", "province", "provincestate", "state", "county", "canton", "district",
+    "municipality", "city",
 )  # fmt: skip
 
 
@@ -40,7 +30,7 @@ def dated_rows(table: Table, column: int, options: Options, shift: int = 0) -> t
 
 
 def keep_dated(table: Table, column: int, days: np.ndarray, options: Options) -> tuple[Table, np.ndarray]:
-    """Drop the rows dated after `until`, and the notes and totals that have no date. Any other is an error."""
+    """Drop the rows dated after `until`, and notes and totals. Any other without a date is an error."""
     undated = np.isnan(days)
     last_dated = np.flatnonzero(~undated).max(initial=-1)
     left_out = []
@@ -53,7 +43,8 @@ def keep_dated(table: Table, column: int, days: np.ndarray, options: Options) ->
             raise table.error(
                 row,
                 f"{quote(cell)} under {quote(table.headers[column])} is not a date{form}. Correct it, pass "
-                f"--date-format, or drop such rows with --where '{clean(table.headers[column])}!={quote(cell)[1:-1]}'.",
+                "--date-format, or drop such rows with --where "
+                f"'{clean(table.headers[column])}!={quote(cell)[1:-1]}'.",
             )
         if has_numbers:
             left_out.append(table.error(row, f"{quote(' '.join(texts))} has no date, and is left out"))
@@ -89,11 +80,19 @@ def has_date_headers(table: Table) -> bool:
 
 
 def without_notes(table: Table, columns: Sequence[int]) -> Table:
-    """Drop the notes under a table that has no date column: rows with no number in any of `columns`."""
-    rows = table.cells[:, columns]
-    return table.rows(
-        np.array([any(re.match(r"\W*\d", str(cell)) for cell in row) for row in rows], dtype=bool)
-    )
+    """Drop notes, units and a closing total from a table that has values in `columns`, and no date column."""
+    if not columns:
+        return table.rows(np.zeros(len(table), dtype=bool))
+    filled = table.cells != ""
+    numeric = np.array([any(re.search(r"\d", str(cell)) for cell in row) for row in table.cells[:, columns]])
+    labelled = filled[:, columns].any(axis=1) & np.delete(filled, columns, axis=1).any(axis=1)
+    alone = (filled.sum(axis=1) == 1) & (len(table.headers) > 1)
+    table = table.rows(labelled | (numeric & ~alone))
+    totals = np.isin(table.map(0, key), list(TOTALS))
+    if len(table) > 2 and totals[-1] and not totals[:-1].any():
+        caution(f"{table.error(len(table) - 1, 'the closing row of totals is left out')}.")
+        return table.rows(~totals)
+    return table
 
 
 def locations(table: Table, column: int) -> np.ndarray:
@@ -115,7 +114,7 @@ def locations(table: Table, column: int) -> np.ndarray:
 
 def location_codes(table: Table, names: Sequence[str], header: str = "") -> dict[str, str]:
     """The location for each name. Among provinces, a Luxembourg or a Georgia is marked as not the country."""
-    codes = {name: places.code(name) for name in names}
+    codes = {name: places.code(spelling) for name, spelling in places.one_spelling(names).items()}
     countries = [name for name in names if places.country_code(name)]
     if header in SUBNATIONAL and len(countries) < len(names):
         kind = header.removesuffix("name").replace("provincestate", "province")
@@ -129,7 +128,7 @@ def location_codes(table: Table, names: Sequence[str], header: str = "") -> dict
 
 
 def first_known(table: Table, headers: Sequence[str]) -> np.ndarray:
-    """The location of each row of a publisher's file: the first of `headers` that names a country, else the last."""
+    """The location of each row: from the first of `headers` that names a country, or else the last."""
     *coded, named = [table.position(header) for header in headers if table.has(header)]
     found = np.full(len(table), None, dtype=object)
     for column in coded:

@@ -79,7 +79,8 @@ def _nine_groups(table: Table, location: str, people: Mapping[str, float]) -> np
     for (start, end, label, _), following in zip(bands, starts[1:], strict=False):
         if start == following or end not in ([], [following - 1]):
             raise InputError(
-                f"{table.name}: the ages {quote(label)} of {location} do not end where the next band starts, at {following}. Correct the bands."
+                f"{table.name}: the ages {quote(label)} of {location} do not end where the next band "
+                f"starts, at {following}. Correct the bands."
             )
     if absent := sorted(set(range(0, 90, 10)).difference(starts)):
         raise InputError(

@@ -1,18 +1,17 @@
 """The European Centre for Disease Prevention and Control's files: cases, hospitals and response measures."""
 
 import re
-from datetime import date
 
 import numpy as np
 
-from bayescovid.data.dates import day_numbers, parse_dates, readings
+from bayescovid.data.dates import iso, parse_dates, readings
 from bayescovid.data.extract import PER_100K, Extract
 from bayescovid.data.layouts.columns import dated_rows, first_known, keep_dated, locations
 from bayescovid.data.layouts.measures import read_periods
 from bayescovid.data.numbers import parse_numbers
 from bayescovid.data.options import Options
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution, key, listing, quote
+from bayescovid.data.text import caution, clean, key, listing, quote
 
 HEADERS = ("dateRep", "countriesAndTerritories", "geoId", "indicator", "year_week", "Response_measure")
 _INDICATORS = {
@@ -56,7 +55,7 @@ def read_cases(table: Table, options: Options) -> Extract | None:
 def _report_days(table: Table, options: Options) -> np.ndarray:
     """The day, month and year columns say which way round each dateRep is, even in a file that mixes both."""
     column = table.position("dateRep")
-    parts = [table.map(table.position(header)) for header in ("year", "month", "day")]
+    parts = [table.map(table.position(header), _whole) for header in ("year", "month", "day")]
     rows = list(zip(table.cells[:, column], *parts, strict=True))
     days: dict[tuple[str, ...], float] = {}
     for position, row in enumerate(rows):
@@ -64,21 +63,27 @@ def _report_days(table: Table, options: Options) -> np.ndarray:
             continue
         days[row] = np.nan
         if possible := set(readings(row[0], options.date_format)) - {None}:
-            stated = readings("-".join(part.removesuffix(".0") for part in row[1:]))[0]
+            stated = readings("-".join(row[1:]))[0]
             if stated not in possible and _swapped(stated) not in possible:
                 raise table.error(
                     position,
-                    f"{quote(row[0])} is not year {row[1]}, month {row[2]}, day {row[3]}. Correct one of them.",
+                    f"{quote(row[0])} is not year {row[1]}, month {row[2]}, day {row[3]}. "
+                    "Correct one of them.",
                 )
             days[row] = np.nan if stated is None else stated
     return np.array([days[row] for row in rows])
 
 
+def _whole(cell: object) -> str:
+    try:
+        return clean(float(clean(cell).replace(",", ".")))
+    except ValueError:
+        return clean(cell)
+
+
 def _swapped(day: int | None) -> int | None:
     """The date that a spreadsheet makes of this one by taking its day for the month."""
-    if day is None or (when := np.datetime64(day, "D").item()).day > 12:
-        return None
-    return int(day_numbers(np.datetime64(date(when.year, when.day, when.month))))
+    return None if day is None else readings("{0}-{2}-{1}".format(*iso(day).split("-")))[0]
 
 
 def read_hospital(table: Table, options: Options) -> Extract | None:

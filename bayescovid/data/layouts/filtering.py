@@ -12,7 +12,7 @@ from bayescovid.errors import InputError
 
 
 def filter_rows(table: Table, conditions: Sequence[RowFilter]) -> Table:
-    """Apply the conditions on columns that the table has. Those that keep values of one column are alternatives."""
+    """Apply the conditions whose columns the table has. Values kept in one column are alternatives."""
     kept: dict[int, np.ndarray] = {}
     dropped = np.zeros(len(table), dtype=bool)
     for condition in (condition for condition in conditions if table.has(condition.header)):
@@ -20,7 +20,8 @@ def filter_rows(table: Table, conditions: Sequence[RowFilter]) -> Table:
         matches = table.map(column, _plain) == _plain(condition.value)
         if not matches.any():
             complaint = (
-                f"{table.name} has no row with {quote(condition.value)} under {quote(table.headers[column])}. "
+                f"{table.name} has no row with {quote(condition.value)} under "
+                f"{quote(table.headers[column])}. "
                 f"It has: {listing(map(quote, dict.fromkeys(table.map(column))))}."
             )
             if condition.keep:

@@ -23,7 +23,14 @@ from bayescovid.data.layouts.columns import (
 )
 from bayescovid.data.layouts.demographic import read_populations
 from bayescovid.data.layouts.measures import read_periods
-from bayescovid.data.layouts.roles import COUNTRY_CODES, COUNTRY_NAMES, ROLE_OF, WEEK_STARTS, assign
+from bayescovid.data.layouts.roles import (
+    COUNTRY_CODES,
+    COUNTRY_NAMES,
+    ROLE_OF,
+    WEEK_ENDS,
+    WEEK_STARTS,
+    assign,
+)
 from bayescovid.data.numbers import parse_numbers
 from bayescovid.data.options import VALUE_ROLES, Options
 from bayescovid.data.schema import AGE_GROUPS, DAILY_STREAMS, MEASURES, WEEKLY
@@ -147,7 +154,13 @@ def _dated(table: Table, roles: _Roles, options: Options) -> tuple[Table, np.nda
         return table, np.full(len(table), options.date), False
     header = table.keys[roles["date"]]
     table, days = dated_rows(table, roles["date"], options, shift=6 if header in WEEK_STARTS else 0)
-    return table, days, header.startswith("week") or bool(table.map(roles["date"], is_week).any())
+    named_weeks = bool(table.map(roles["date"], is_week).any())
+    if header == "week" and not named_weeks:
+        caution(
+            f"{table.name}: each date is taken as its week's last day. If it is the first, "
+            "head it week_start."
+        )
+    return table, days, named_weeks or header in ("week", *WEEK_STARTS, *WEEK_ENDS)
 
 
 def _in_weeks(role: str, weekly: bool) -> str:
@@ -166,7 +179,8 @@ def _locations(table: Table, roles: _Roles, options: Options) -> np.ndarray:
     for k, header in enumerate(table.keys):
         if header in SUBNATIONAL and not options.sum_rows and set(table.map(k, key)) - {"", *TOTALS}:
             caution(
-                f"{table.name}: each row is taken as a whole country, whatever is under {quote(table.headers[k])}. "
+                f"{table.name}: each row is taken as a whole country, "
+                f"whatever is under {quote(table.headers[k])}. "
                 f"If rows are parts of one, pass --column 'location={clean(table.headers[k])}'."
             )
     return first_known(table, [*COUNTRY_CODES, table.keys[column]])[:, None]
@@ -206,11 +220,8 @@ def _add(
         parts.refuse_conflicts(table, entries, spare)
     if variable in WEEKLY:
         _refuse_overlaps(table, entries.dropna(), variable)
-    extract.add(
-        variable,
-        *(entries[name].to_numpy() for name in ("location", "day", "value")),
-        table.lines[entries["row"]],
-    )
+    location, day, value = (entries[name].to_numpy() for name in ("location", "day", "value"))
+    extract.add(variable, location, day, value, table.lines[entries["row"]])
 
 
 def _incomplete(sums: pd.DataFrame, variable: str) -> list[Problem]:
@@ -235,6 +246,7 @@ def _refuse_overlaps(table: Table, entries: pd.DataFrame, variable: str) -> None
     if len(close := ordered[gap.between(1, 6)]):
         raise table.error(
             close["row"].iloc[0],
-            f"{variable} has a value on {iso(close['day'].iloc[0])}, less than 7 days after the last, so the weeks "
+            f"{variable} has a value on {iso(close['day'].iloc[0])}, less than 7 days after the last, "
+            "so the weeks "
             "overlap. Keep one row a week, and leave the days between empty.",
         )

@@ -1,4 +1,4 @@
-"""Johns Hopkins University's global time series: a row for each country or province, a running total for each day."""
+"""Johns Hopkins University's global time series: running totals, with a column for each day."""
 
 from pathlib import PurePosixPath
 
@@ -19,7 +19,7 @@ _STREAMS = {"confirmed": "cases", "cases": "cases", "death": "deaths", "recover"
 
 
 def read_jhu(table: Table, options: Options) -> Extract | None:
-    """A country is its mainland row, or else the sum of its provinces. A territory beside a mainland is its own."""
+    """A country is its mainland row, or else the sum of its provinces. Overseas territories stand alone."""
     if not table.has(*HEADERS[:2]) or not has_date_headers(table):
         return None
     variable = _variable(table, options)
@@ -63,6 +63,7 @@ def _variable(table: Table, options: Options) -> str:
     if options.wide:
         return options.wide
     raise InputError(
-        f"{table.name} is a JHU time series, but its name does not say whether of confirmed, deaths or recovered. "
+        f"{table.name} is a JHU time series, but its name does not say whether of confirmed, "
+        "deaths or recovered. "
         "Rename it, or pass --wide cumulative_cases, cumulative_deaths or cumulative_recovered."
     )

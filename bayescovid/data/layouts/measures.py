@@ -25,8 +25,8 @@ def read_periods(
     Parameters
     ----------
     publishers
-        A publisher's names for the four measures; its other measures are passed over. Without it, every row must
-        name one of the four.
+        A publisher's names for the four measures; its other measures are passed over. Without it, every row
+        must name one of the four.
     """
     columns = [roles[role] for role in ("start", "end") if role in roles]
     days = parse_dates(

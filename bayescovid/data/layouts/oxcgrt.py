@@ -60,7 +60,7 @@ def read_oxcgrt(table: Table, options: Options) -> Extract | None:
 
 
 def is_time_series(table: Table, options: Options) -> bool:
-    """Whether a table is one of the files that hold one indicator, or its flag, with a column for each day."""
+    """Whether a table holds one indicator, or its flag, with a column for each day."""
     return table.has(*_PLACE) and has_date_headers(table) and not (options.wide and _indicator(table) is None)
 
 

@@ -1,4 +1,4 @@
-"""Rows that share a location and a date: provinces, age groups, or a slip. They are summed only on request."""
+"""Rows that share a location and a date, such as provinces. They are summed only on request."""
 
 from collections.abc import Iterator, Sequence
 
@@ -34,11 +34,13 @@ def refuse_conflicts(table: Table, entries: pd.DataFrame, spare: Sequence[int]) 
         header = clean(table.headers[apart[0]])
         remedy = (
             f"They differ under {quote(header)}. Pass --sum-rows to add them up, --where "
-            f"'{header}={quote(cells[1, apart[0]])[1:-1]}' to keep one, or --column 'location={header}' to keep each."
+            f"'{header}={quote(cells[1, apart[0]])[1:-1]}' to keep one, "
+            f"or --column 'location={header}' to keep each."
         )
     raise table.error(
         second["row"],
-        f"{second['value']:.10g} is a second value for {second['location']}, after {first['value']:.10g} for the same "
+        f"{second['value']:.10g} is a second value for {second['location']}, "
+        f"after {first['value']:.10g} for the same "
         f"entry on line {table.lines[first['row']]}. {remedy}",
     )
 
@@ -66,7 +68,7 @@ def _labels(table: Table, spare: Sequence[int]) -> list[int]:
 
 
 def _once_each(table: Table, entries: pd.DataFrame) -> pd.DataFrame:
-    """Refuse to add a row to its exact copy, unless copies are so common that rows must be single records."""
+    """Drop exact copies of a row, unless they are so common that rows must be single records."""
     copies = pd.DataFrame(table.cells).duplicated().to_numpy()[entries["row"]]
     if not copies.any():
         return entries
@@ -77,7 +79,8 @@ def _once_each(table: Table, entries: pd.DataFrame) -> pd.DataFrame:
         )
         return entries[~copies]
     caution(
-        f"{table.error(first, f'{copies.mean():.0%} of rows repeat an earlier one exactly')}. All are added up."
+        f"{table.error(first, f'{copies.mean():.0%} of rows repeat an earlier one exactly')}. "
+        "All are added up."
     )
     return entries
 
@@ -94,7 +97,10 @@ def _refuse_totals(table: Table, entries: pd.DataFrame, labels: Sequence[int]) -
         if column is not None:
             header, cell = clean(table.headers[column]), table.cells[row, column]
             subject = f"{quote(cell)} under {quote(header)}"
-            remedy = f"Drop it with --where '{header}!={clean(cell)}', or keep it alone with --where '{header}={clean(cell)}'."
+            remedy = (
+                f"Drop it with --where '{header}!={clean(cell)}', "
+                f"or keep it alone with --where '{header}={clean(cell)}'."
+            )
         raise table.error(
             row, f"{subject} is the total of other rows, so a sum would count them twice. {remedy}"
         )
@@ -119,7 +125,7 @@ def _suspects(
 
 
 def _halves(rows: pd.DataFrame) -> list[str]:
-    """The labels whose rows equal all the others together, within 0.5%, in four of five entries and at least three."""
+    """Labels whose rows equal all the others together, within 0.5%, in 80% of entries and at least three."""
     sums = rows.groupby(["label", "entry"]).agg(
         value=("value", "sum"), whole=("whole", "first"), rows=("row", "size")
     )

@@ -1,4 +1,4 @@
-"""Which column of a table holds what: from the caller's mapping, then from headers that speak for themselves."""
+"""Which column holds what: from the caller's mapping, then from headers that speak for themselves."""
 
 from itertools import product
 
@@ -10,13 +10,14 @@ from bayescovid.errors import InputError
 
 COUNTRY_CODES = ("countrycode", "isocode", "iso2", "iso3", "geoid")
 COUNTRY_NAMES = ("country", "countryname", "countryregion", "countries", "entity", "nation", "land")
+WEEK_ENDS = ("weekending", "weekend", "weekenddate")
 WEEK_STARTS = ("weekstart", "weekstarting", "weekbeginning", "weekcommencing", "weekstartdate")
 
 # For these roles a table may have several candidates, and the first is taken.
 _RANKED = {
     "date": (
-        "date", "datereported", "reportdate", "reportingdate", "reporteddate", "dateofreport", "daterep", "datum",
-        "dato", "data", "fecha", "weekending", "weekend", "weekenddate", *WEEK_STARTS, "yearweek", "isoweek",
+        "date", "datereported", "reportdate", "reportingdate", "reporteddate", "dateofreport", "daterep",
+        "datum", "dato", "data", "fecha", *WEEK_ENDS, *WEEK_STARTS, "yearweek", "isoweek",
         "datetime", "timestamp", "day", "week", "time",
     ),
     "location": ("location", "locationname", "place", *COUNTRY_NAMES, *COUNTRY_CODES, "area", "areaname"),
@@ -85,7 +86,8 @@ def assign(table: Table, options: Options) -> dict[str, int]:
 def _only(table: Table, role: str, columns: list[int], otherwise: str = "") -> int:
     if len(columns) > 1:
         raise InputError(
-            f"{table.name}, line {table.header_line}: any of {listing(quote(table.headers[k]) for k in columns)} "
+            f"{table.name}, line {table.header_line}: any of "
+            f"{listing(quote(table.headers[k]) for k in columns)} "
             f"could be {role}. Pass one --column {role}=HEADER{otherwise}."
         )
     return columns[0]
