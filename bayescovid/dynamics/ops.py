@@ -28,7 +28,8 @@ class KernelOp(Op):
     differentiable
         How many inputs, counted from the last, have a derivative.
     adjoint
-        Takes the inputs, the outputs and the first output's cotangent, and returns those derivatives.
+        Takes the inputs, the outputs and the first output's cotangent, and returns those derivatives. All are
+        tensors, or all are arrays.
     """
 
     module: str

@@ -69,7 +69,8 @@ def _scan(layout: Layout, coefficients: Any, transmission: Any, imports: Any) ->
 
 
 def _pull_back(inputs: Sequence[Any], outputs: Sequence[Any], cotangent: Any) -> Sequence[Any]:
-    return _backward(*inputs, outputs[1], cotangent)
+    backward = _backward.function if isinstance(cotangent, np.ndarray) else _backward
+    return backward(*inputs, outputs[1], cotangent)
 
 
 _backward = KernelOp(adjoint.__name__, "backward", ndims=(2, 2, 2))

@@ -40,7 +40,7 @@ class Frame(NamedTuple):
         return cls(centre, width * np.eye(shared), np.zeros((locations, rows, shared)), blocks)
 
     def point(self, z: np.ndarray) -> np.ndarray:
-        return to_point(*self, z)[0]
+        return to_point(*self, z)
 
     def whitened(self, curvature: Arrow, scales: int = 0) -> "Frame":
         """A frame in which `curvature`, given in this one, is the identity.
@@ -81,7 +81,7 @@ _OPTIONS = {"cache": True, "nogil": True, "fastmath": {"reassoc", "contract"}}
 @njit((given(float64, 1), *_PARTS), **_OPTIONS)
 def to_point(
     centre: np.ndarray, top: np.ndarray, side: np.ndarray, blocks: np.ndarray, z: np.ndarray
-) -> tuple[np.ndarray]:
+) -> np.ndarray:
     """``centre + M z``."""
     locations, rows, shared = side.shape
     x, local = np.empty(len(z)), np.empty(rows)
@@ -100,11 +100,11 @@ def to_point(
             for k in range(rows):
                 total += blocks[place, i, k] * local[k]
             x[shared + i * locations + place] = total
-    return (x,)
+    return x
 
 
 @njit(_PARTS, **_OPTIONS)
-def to_gradient(top: np.ndarray, side: np.ndarray, blocks: np.ndarray, d_x: np.ndarray) -> tuple[np.ndarray]:
+def to_gradient(top: np.ndarray, side: np.ndarray, blocks: np.ndarray, d_x: np.ndarray) -> np.ndarray:
     """The gradient by z, from that by x. The blocks are symmetric."""
     locations, rows, shared = side.shape
     d_z, local = np.zeros(len(d_x)), np.empty(rows)
@@ -122,4 +122,4 @@ def to_gradient(top: np.ndarray, side: np.ndarray, blocks: np.ndarray, d_x: np.n
             for k in range(rows):
                 total += blocks[place, i, k] * local[k]
             d_z[shared + i * locations + place] = total
-    return (d_z,)
+    return d_z
