@@ -73,7 +73,7 @@ class Chapter:
             days = min(days, max(0, (stored.indexes["date"][-1] - fit.last_day).days))
         drawn: xr.Dataset = fit.draws(shown, days=days)
         fans = [Fan.of(fit, drawn[name]) for name in shown]
-        names = words.place_names(fit.data)
+        names = words.alphabetical(fit.data)
         anchors = {code: f"{anchor}-{k}" for k, code in enumerate(names, 1)}
         peaks = headlines.peaks(fit, drawn)
         places = [
@@ -101,7 +101,7 @@ class Chapter:
 
 
 def _overview(fit: Fit, fans: Sequence[Fan]) -> Iterator[Picture]:
-    by_name, codes = {fan.quantity: fan for fan in fans}, list(words.place_names(fit.data))
+    by_name, codes = {fan.quantity: fan for fan in fans}, list(words.alphabetical(fit.data))
     lead = next((name for name in ("deaths", *STREAMS) if name in by_name), fans[0].quantity)
     for name in dict.fromkeys((lead, "icu_occupancy", "rt")):
         for first in range(0, len(codes), OVERVIEW_MOST) if name in by_name else ():
@@ -111,13 +111,14 @@ def _overview(fit: Fit, fans: Sequence[Fan]) -> Iterator[Picture]:
 
 def _multiples(fit: Fit, fan: Fan, codes: list[str]) -> Figure:
     across = OVERVIEW_ACROSS if len(codes) > 9 else 2 if len(codes) in (2, 4) else 3
-    figure, axes = style.panels(len(codes), columns=across, size=(10 / across, 0.5 + 5 / across))
-    names = words.place_names(fit.data)
+    room = {"left": 0.9, "between": 0.55, "above": 0.28, "below": 0.3}
+    figure, axes = style.sheet(len(codes), across, height=5.2 / across, **room)
+    names = words.alphabetical(fit.data)
     for ax, code in zip(axes, codes, strict=True):
         fan.draw(ax, code)
         style.title(ax, style.shortened(names[code]))
     figure.supylabel(
-        style.literal(words.axis_label(fan.quantity)), fontsize=style.NORMAL + 1, color=style.INK
+        style.literal(words.axis_label(fan.quantity)), x=0.005, fontsize=style.NORMAL + 1, color=style.INK
     )
     style.stamp(axes, simulated=fit.simulated, passed=fit.diagnostics.passed)
     style.legend(figure, axes)
@@ -126,7 +127,8 @@ def _multiples(fit: Fit, fan: Fan, codes: list[str]) -> Figure:
 
 def _place(fit: Fit, fans: Sequence[Fan], code: str) -> Figure:
     across = min(len(fans), 2 if len(fans) == 4 else 3)
-    figure, axes = style.panels(len(fans), columns=across, size=(10 / across, 1.5 + 1.5 / across))
+    room = {"left": 0.8, "between": 0.85, "above": 0.42 if "measures" in fit.data else 0.28, "below": 0.3}
+    figure, axes = style.sheet(len(fans), across, height=0.4 + 2.7 / across, **room)
     for ax, fan in zip(axes, fans, strict=True):
         fan.draw(ax, code)
         style.title(ax, words.heading(fan.quantity), above=draw_measures(ax, fit.data, code))

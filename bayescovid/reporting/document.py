@@ -24,7 +24,7 @@ from bayescovid.results.fit import MOST_DAYS, Fit
 from bayescovid.settings import require_count
 
 # Text stays text, so that the browser finds a font for any script; and the same fit gives the same file.
-SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayescovid"}
+SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayescovid", "font.sans-serif": ["DejaVu Sans"]}
 
 
 def report(
@@ -134,7 +134,7 @@ def _description(fit: Fit) -> str:
 
 
 def _title(fit: Fit) -> str:
-    names = list(words.place_names(fit.data).values())
+    names = list(words.alphabetical(fit.data).values())
     places = ", ".join(names) if len(names) <= 3 else f"{len(names)} locations"
     return f"{words.MODELS.get(fit.model_name, fit.model_name)}: {places}"
 

@@ -15,6 +15,7 @@ from bayescovid.results.bands import quantiles_of
 from bayescovid.results.fit import Fit
 
 LEVELS = (0.025, 0.5, 0.975)
+NOTHING = "\N{EN DASH}"
 BEDS = ("hospital_occupancy", "icu_occupancy")
 
 
@@ -60,47 +61,46 @@ def estimate(values: Any, quantity: str) -> Cell:
         if quantity == "attack_rate":
             return f"{value:.1%}"
         if "people" in words.unit(quantity):
-            return f"{float(f'{value:.3g}') + 0:,.0f}"
+            return f"{float(f'{value:.3g}') if value >= 1000 else round(value):,.0f}"
         return f"{value:.2f}" if quantity in words.QUANTITIES else readable(value, 3)
 
     values = list(values)
     if not values or pd.isna(centre := values[len(values) // 2]):
-        return Cell("\N{EN DASH}")
+        return Cell(NOTHING)
     ranged = len(values) == 3 and not pd.isna(values).any()
     return Cell(written(centre), f"{written(values[0])} to {written(values[2])}" if ranged else "")
 
 
 def headline(fit: Fit, drawn: xr.Dataset, links: dict[str, str]) -> Table:
     """For each location: what was reported, where the epidemic stands, and what the forecast holds."""
-    data, names = fit.data, words.place_names(fit.data)
+    data, names = fit.data, words.alphabetical(fit.data)
     ahead = drawn.sel(date=drawn.indexes["date"] > fit.last_day)
     columns = {Cell("Location"): [Cell(name, link=links[code]) for code, name in names.items()]}
     counted = next((name for name in ("deaths", "cases") if name in drawn), "cases")
     for stream in (counted, "cases"):
-        totals = pd.DataFrame(reports(data, stream)[0]).sum(min_count=1)
-        if totals.notna().any():
-            cells = [Cell(readable(np.rint(total)) or "\N{EN DASH}") for total in totals]
-            columns[Cell(f"Reported {stream}", f"to {day(fit.last_day)}")] = cells
+        values = pd.DataFrame(reports(data, stream)[0], data.indexes["date"], data.indexes["location"])
+        if (last := values.last_valid_index()) is not None:
+            totals = values[list(names)].sum(min_count=1).round()
+            columns[Cell(f"Reported {stream}", f"to {day(last)}")] = [
+                Cell(readable(n) or NOTHING) for n in totals
+            ]
             break
     for name in ("rt", "contacts", "attack_rate"):
         if name in drawn and fit.last_day in drawn.indexes["date"]:
-            found = quantiles_of(drawn[name].sel(date=fit.last_day), LEVELS).to_numpy()
+            found = quantiles_of(drawn[name].sel(date=fit.last_day, location=list(names)), LEVELS).to_numpy()
             if (own := fit.interval(name)) is not None:
-                lower, upper = (
-                    own.reindex(date=[fit.last_day]).transpose("bound", "location", "date").to_numpy()
-                )
-                found = np.hstack([lower, found, upper])
-            columns[Cell(words.heading(name), f"on {day(fit.last_day)}")] = [
-                estimate(row, name) for row in found
-            ]
+                lower, upper = own.sel(date=fit.last_day, location=list(names)).transpose("bound", "location")
+                found = np.column_stack([lower, found, upper])
+            header = Cell(words.heading(name), f"on {day(fit.last_day)}")
+            columns[header] = [estimate(row, name) for row in found]
     if ahead.sizes["date"]:
         if counted in drawn:
             total = questions.total(ahead[counted], LEVELS)
             columns[Cell(words.heading(counted), _span(ahead))] = _by_location(total, "value", names)
-        for name, header in [("icu_occupancy", "Peak ICU beds"), ("infections", "Peak daily infections")]:
+        for name, text in [("icu_occupancy", "Peak ICU beds"), ("infections", "Peak daily infections")]:
             if name in drawn:
                 peak = questions.peak(ahead[name], LEVELS)
-                columns[Cell(header, _span(ahead))] = _by_location(peak, "value", names)
+                columns[Cell(text, _span(ahead))] = _by_location(peak, "value", names)
                 break
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return Table(list(columns), rows, [k > 0 for k in range(len(columns))])
@@ -111,7 +111,7 @@ def peaks(fit: Fit, drawn: xr.Dataset) -> dict[str, Table]:
 
     A model without beds gives the peaks of infections and deaths.
     """
-    names, past = words.place_names(fit.data), drawn.indexes["date"] <= fit.last_day
+    names, past = words.alphabetical(fit.data), drawn.indexes["date"] <= fit.last_day
     chosen = [name for name in BEDS if name in drawn] or [n for n in ("infections", "deaths") if n in drawn]
     windows = {f"Peak to {day(fit.last_day)}": drawn.sel(date=past)} if past.any() else {}
     if not past.all():

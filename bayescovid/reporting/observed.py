@@ -13,7 +13,7 @@ from bayescovid.data.schema import DAILY_STREAMS
 from bayescovid.models.observation.selection import reports
 from bayescovid.reporting import style, words
 
-MEASURE_COLOURS = (style.INK, style.ORANGE, style.GREEN, style.PURPLE)
+MEASURE_COLOURS = (style.INDIGO, style.ORANGE, style.GREEN, style.PURPLE)
 BAR_POINTS = 3.0  # from one bar to the next
 
 
@@ -82,6 +82,11 @@ def draw_measures(ax: Axes, data: xr.Dataset, location: str) -> float:
             [days[0] - 0.5 + edges.reshape(-1, 2), np.full(len(edges) // 2, np.nan)]
         ).ravel()
         (bar,) = ax.plot(ends, np.ones(len(ends)), color=colour, lw=2.2, solid_capstyle="butt", scaley=False)
-        bar.set(transform=ax.get_xaxis_transform() + rise, label=words.MEASURES[measure], in_layout=False)
+        bar.set(
+            transform=ax.get_xaxis_transform() + rise,
+            label=words.MEASURES[measure],
+            in_layout=False,
+            gid="measure",
+        )
         bar.set_clip_box(TransformedBbox(Bbox([[0, 1], [1, 2]]), ax.transAxes))
     return len(words.MEASURES) * BAR_POINTS + 2

@@ -32,7 +32,9 @@ def _updates(fit: Fit) -> list[Update]:
     """Every estimated parameter in natural units, if the fit holds both its prior and its posterior."""
     if fit.is_point or not {"prior", "posterior"} <= set(fit.tree.children):
         return []
-    prior, posterior = fit.tree["prior"].to_dataset(), fit.tree["posterior"].to_dataset()
+    order = {"location": list(words.alphabetical(fit.data))}
+    groups = (fit.tree[name].to_dataset() for name in ("prior", "posterior"))
+    prior, posterior = (group.sel(order) if "location" in group.dims else group for group in groups)
     named = [str(name) for name, it in posterior.data_vars.items() if "unit" in it.attrs and name in prior]
     named = [name for name in named if not name.startswith("latest_") and posterior[name].dtype.kind == "f"]
     (labels, after), (_, before) = elements(posterior, named), elements(prior, named)
@@ -44,19 +46,22 @@ def _updates(fit: Fit) -> list[Update]:
 
 
 def update_figures(fit: Fit) -> Iterator[Callable[[], Figure]]:
-    """What draws each figure: first of the parameters that have one value, then of those with one a location."""
+    """What draws each figure: of the parameters with one value, then of those with one a location."""
     found = _updates(fit)
     single = [update for update in found if update.posterior.shape[1] == 1]
     several = [update for update in found if update.posterior.shape[1] > 1]
-    for group, height in [(single, 1.6), (several, 0.8 + 0.125 * fit.data.sizes["location"])]:
-        at_once = ACROSS * int(np.clip(10 // height, 1, MOST_ROWS))
+    for group, height in [(single, 0.9), (several, 0.3 + 0.125 * fit.data.sizes["location"])]:
+        at_once = ACROSS * int(np.clip(11 // (height + 0.9), 1, MOST_ROWS))
         for first in range(0, len(group), at_once):
             yield partial(_figure, fit, group[first : first + at_once], height)
 
 
 def _figure(fit: Fit, chosen: list[Update], height: float) -> Figure:
-    names = list(words.place_names(fit.data).values())
-    figure, axes = style.panels(len(chosen), columns=ACROSS, size=(2.5, height))
+    names = list(words.alphabetical(fit.data).values())
+    left = 0.2 if chosen[0].posterior.shape[1] == 1 else 0.3 + 0.06 * min(24, max(map(len, names)))
+    figure, axes = style.sheet(
+        len(chosen), ACROSS, height=height, left=left, between=0.35, above=0.42, below=0.45
+    )
     for k, (ax, update) in enumerate(zip(axes, chosen, strict=True)):
         if update.posterior.shape[1] == 1:
             _histograms(ax, update)
@@ -77,7 +82,7 @@ def _folded(name: str) -> str:
 
 
 def _scale(ax: Axes, update: Update) -> np.ndarray:
-    """Fit the horizontal axis to both sets of draws, on a log scale if they span decades. Returns bin edges."""
+    """Fit the axis to both sets of draws, on a log scale if they span decades. Returns bin edges."""
     ends = np.hstack(
         [np.nanquantile(draws, [0.005, 0.995], axis=0) for draws in (update.prior, update.posterior)]
     )
@@ -91,7 +96,7 @@ def _scale(ax: Axes, update: Update) -> np.ndarray:
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
         edges = np.linspace(low, high if high > low else low + 1, 41)
-    ax.xaxis.set_major_formatter(lambda value, _: style.plain(value))
+    ax.xaxis.set_major_formatter(style.plain)
     return edges
 
 

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from inspect import signature
 from math import isinf
 from typing import Any
 
 import pandas as pd
 
+from bayescovid.baselines.calibration.from_numbers import calibrate_gem
 from bayescovid.data import problems
 from bayescovid.models.registry import MODELS
 from bayescovid.reporting.headlines import Table
@@ -56,7 +58,10 @@ def rerun_code(fit: Fit) -> str:
     dates, locations = fit.data.indexes["date"], fit.data.indexes["location"].tolist()
     lines = ["import bayescovid as bc", ""]
     if "deaths_date" in specification:
-        return "\n".join([*lines, _call("fit = bc.calibrate_gem", **specification, location=locations[0])])
+        numbers = {
+            name: it for name, it in specification.items() if name in signature(calibrate_gem).parameters
+        }
+        return "\n".join([*lines, _call("fit = bc.calibrate_gem", **numbers, location=locations[0])])
     if files := list(dict.fromkeys(source["name"] for source in _sources(fit))):
         span = {"since": f"{dates[0]:%Y-%m-%d}", "until": f"{dates[-1]:%Y-%m-%d}"}
         lines.append(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from io import BytesIO
-from math import ceil, sqrt
+from math import ceil, floor, sqrt
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,11 @@ from bayescovid.errors import InputError
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+INDIGO = "#332288"
 INK, GREY, FAINT, ALARM = "#222222", "#666666", "#E6E6E6", "#B03A00"
 SMALL, NORMAL, LARGE = 8, 9, 11  # points
+PAGE_INCHES = 10.0
+LONG_DAYS = 300  # a date axis from this length on names the years
 SIMULATED, FAILED = "SIMULATED DATA", "FAILED ITS DIAGNOSTICS"
 
 
@@ -69,6 +72,24 @@ def panels(
     return figure, [dress(figure.add_subplot(rows, columns, k + 1)) for k in range(count)]
 
 
+def sheet(
+    count: int, columns: int, *, height: float, left: float, between: float, above: float, below: float
+) -> tuple[Figure, list[Axes]]:
+    """Panels across a report's page. Fixed margins line them up, and are quick to draw.
+
+    All in inches: a panel's `height`, the room `left` of the first column and `between` columns, and the room
+    `above` and `below` each row.
+    """
+    rows, right, key = ceil(count / columns), 0.2, 0.45
+    width = (PAGE_INCHES - left - right - between * (columns - 1)) / columns
+    tall = rows * (above + height + below) + key
+    figure = Chart(figsize=(PAGE_INCHES, tall))
+    grid = figure.add_gridspec(rows, columns, wspace=between / width, hspace=(above + below) / height)
+    grid.update(left=left / PAGE_INCHES, right=1 - right / PAGE_INCHES)
+    grid.update(top=1 - above / tall, bottom=(key + below) / tall)
+    return figure, [dress(figure.add_subplot(grid[k])) for k in range(count)]
+
+
 def root(ax: Axes) -> Figure:
     """The figure that holds `ax`, also when that lies in a subfigure."""
     return ax.figure.figure  # type: ignore[return-value]
@@ -117,7 +138,7 @@ def value_axis(ax: Axes, *, log: bool = False, percent: bool = False) -> None:
         ax.yaxis.set_minor_locator(ticker.NullLocator())
     else:
         ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(lambda value, _: f"{plain(100 * value)}%" if percent else plain(value))
+    ax.yaxis.set_major_formatter(_percent if percent else plain)
 
 
 def legend(figure: Figure, axes: Sequence[Axes], *, own: bool = True) -> None:
@@ -125,6 +146,7 @@ def legend(figure: Figure, axes: Sequence[Axes], *, own: bool = True) -> None:
     key = {
         label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
+    key = dict(sorted(key.items(), key=lambda item: getattr(item[1], "get_gid", str)() == "measure"))
     look: dict[str, Any] = {"frameon": False, "fontsize": SMALL, "handlelength": 1.6, "columnspacing": 1.4}
     if key and (own or (isinstance(figure, Chart) and figure.legends)):
         figure.legends.clear()
@@ -146,12 +168,16 @@ def stamp(axes: Axes | Sequence[Axes], *, simulated: bool, passed: bool = True) 
             ax.text(0.02, 0.97, "\n".join(words), transform=ax.transAxes, va="top", gid="stamp", **look)
 
 
-def plain(value: float) -> str:
+def plain(value: float, position: float = 0) -> str:
     """A tick's label."""
     for size, suffix in [(1e9, "bn"), (1e6, "M")]:
         if abs(value) >= size:
             return f"{value / size:,.6g}{suffix}"
     return f"{value:,.6g}"
+
+
+def _percent(value: float, position: float = 0) -> str:
+    return f"{plain(100 * value)}%"
 
 
 class _LogTicks(ticker.Locator):
@@ -161,36 +187,38 @@ class _LogTicks(ticker.Locator):
         low, high = np.log10(sorted(self.axis.get_view_interval()))  # type: ignore[union-attr]
         if high - low < 0.7:
             return ticker.MaxNLocator(4).tick_values(10**low, 10**high)
-        powers = range(int(np.floor(low)), int(high) + 1, ceil((high - low) / 6))
+        powers = range(floor(low), int(high) + 1, ceil((high - low) / 6))
         return [step * 10.0**power for power in powers for step in ((1, 2, 5) if high - low < 2 else (1,))]
+
+
+def _days_an_inch(axis: Any) -> float:
+    return float(np.ptp(axis.get_view_interval()) / max(axis.axes.bbox.width / axis.axes.figure.dpi, 0.5))
 
 
 class _DateTicks(ticker.Locator):
     """The finest round dates whose labels do not touch."""
 
     def __call__(self) -> Sequence[float]:
-        axis: Any = self.axis
-        low, high = sorted(axis.get_view_interval())
-        inches = axis.axes.bbox.width / axis.axes.figure.dpi
-        gap = (high - low) / max(inches, 0.5) * (0.47 if high - low < 300 else 0.7)  # days that a label takes
-        if gap <= 7 and high - low < 50:
-            step = 1 if gap <= 1 else 2 if gap <= 2 else 7
-            return list(
-                np.arange(ceil(low) + (4 - ceil(low)) % step, high + 0.01, step)
-            )  # weeks start on Monday
-        if gap <= 14:
-            rule: mdates.DateLocator = mdates.DayLocator([1, 15])
-        elif gap <= 182:
-            rule = mdates.MonthLocator(range(1, 13, next(n for n in (1, 2, 3, 4, 6) if gap <= 30.4 * n)))
-        else:
-            rule = mdates.YearLocator(ceil(gap / 365))
-        return rule.tick_values(mdates.num2date(low), mdates.num2date(high))
+        low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
+        days, inch = np.arange(ceil(low), floor(high) + 1), _days_an_inch(self.axis)
+        dates = np.datetime64(mdates.get_epoch(), "D") + days.astype("m8[D]")
+        months = dates.astype("M8[M]")
+        day = (dates - months).astype(int) + 1
+        if high - low < 50 and inch <= 14:
+            step = 1 if inch <= 2 else 2 if inch <= 4 else 7
+            return days[dates.astype(int) % step == 4 % step].tolist()  # weeks start on Monday
+        if high - low < LONG_DAYS and inch <= 28:
+            return days[(day == 1) | (day == 15)].tolist()
+        needed = inch * (0.3 if high - low < LONG_DAYS else 0.7) / 30.4
+        step = next((n for n in (1, 2, 3, 4, 6) if n >= needed), 12 * ceil(needed / 12))
+        return days[(day == 1) & (months.astype(int) % step == 0)].tolist()
 
 
 class _DateLabels(ticker.Formatter):
-    """Day and month, or month and year on a long axis."""
+    """Day and month; the month alone on a crowded axis; month and year on a long one."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
-        day = mdates.num2date(x)
-        return f"{day.day} {day:%b}" if high - low < 300 or day.day != 1 else f"{day:%b %Y}"
+        day = (np.datetime64(mdates.get_epoch(), "D") + np.timedelta64(floor(x), "D")).item()
+        if day.day == 1 and np.ptp(self.axis.get_view_interval()) >= LONG_DAYS:  # type: ignore[union-attr]
+            return f"{day:%b %Y}"
+        return f"{day:%b}" if day.day == 1 and _days_an_inch(self.axis) > 62 else f"{day.day} {day:%b}"

@@ -148,7 +148,8 @@ def _markdown(table: pd.DataFrame, notes: list[str]) -> Iterator[str]:
 
 def _latex(table: pd.DataFrame, notes: list[str]) -> Iterator[str]:
     rows = (
-        f"{' & '.join(row)} \\\\\n" for row in _rows(table, lambda text: text.translate(str.maketrans(LATEX)))
+        f"{' & '.join(row)} \\\\\n"
+        for row in _rows(table, lambda text: "".join(LATEX.get(it, it) for it in text))
     )
     alignment = "".join("r" if is_numeric(column) else "l" for _, column in table.items())
     yield f"\\begin{{tabular}}{{{alignment}}}\n\\toprule\n{next(rows)}\\midrule\n"

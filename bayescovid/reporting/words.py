@@ -58,7 +58,12 @@ def axis_label(quantity: str, *, weekly: bool = False) -> str:
 
 
 def place_names(data: xr.Dataset) -> dict[str, str]:
-    """Each location's name for display."""
+    """Each location's name for display, in the order of the data."""
     codes = data["location"].to_numpy().tolist()
     names = data["name"].to_numpy().tolist() if "name" in data.coords else codes
     return dict(zip(codes, map(str, names), strict=True))
+
+
+def alphabetical(data: xr.Dataset) -> dict[str, str]:
+    """`place_names`, in the order in which a reader looks for them."""
+    return dict(sorted(place_names(data).items(), key=lambda item: item[1].casefold()))

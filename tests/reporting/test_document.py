@@ -1,0 +1,159 @@
+import os
+import re
+import shutil
+from base64 import b64decode
+from html import unescape
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayescovid as bc
+from bayescovid.cli import main
+from bayescovid.reporting.record import rerun_code
+
+BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+STOCKHOLM = {"population": 2e6, "r0": 2.5, "doubling": 3.5, "deaths": 200, "deaths_date": "2020-03-31"}
+
+
+@pytest.fixture(scope="module")
+def written(failed, hostile, tmp_path_factory):
+    """The report of a failed fit of simulated data, with a point estimate beside it."""
+    fits = {hostile: failed, "quick": bc.Cori().fit(failed.data)}
+    return bc.report(fits, tmp_path_factory.mktemp("report") / "report.html", days=14, title=hostile)
+
+
+def figures(page):
+    """The text in each figure."""
+    found = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
+    return [" ".join(ElementTree.fromstring(b64decode(svg)).itertext()) for svg in found]
+
+
+def text(markup):
+    return unescape(re.sub(r"<[^>]+>", "", markup)).strip()
+
+
+def rows(page, after):
+    """The cells of the first table after some text."""
+    table = page[page.index(after) :].partition("</table>")[0]
+    found = re.findall(r"<tr>(.*?)</tr>", table, re.S)
+    return [[text(cell) for cell in re.findall(r"<t[dh]\b.*?</t[dh]>", row, re.S)] for row in found]
+
+
+def numbers(cell):
+    return [float(number.replace(",", "")) for number in re.findall(r"\d[\d,.]*", cell)]
+
+
+def test_sections_come_in_order(written):
+    headings = [text(it) for it in re.findall(r"<h2[^>]*>([^<]*)", written.read_text())]
+    assert headings == [
+        *("Headlines", "All locations", "By location", "Priors beside posteriors"),
+        *("The fits side by side", "Data problems", "To rerun"),
+    ]
+
+
+def test_failure_and_simulation_are_at_the_top_and_on_every_figure(written):
+    page = written.read_text()
+    top = page[: page.index("<main>")]
+    assert "SIMULATED DATA" in top and "NOT CONVERGED: R-hat is above 1.01" in top and "r0 (1.400)" in top
+    assert len(figures(page)) == page.count("<img") > 8
+    assert all("SIMULATED DATA" in it and "FAILED ITS DIAGNOSTICS" in it for it in figures(page))
+
+
+def test_the_tables_summarise_the_draws(written, failed):
+    page, levels = written.read_text(), [0.5, 0.025, 0.975]
+    header, _, zeeland = rows(page, 'id="fit1-headlines"')
+    cells = dict(zip(header, zeeland, strict=True))
+    place = failed.data["location"][0].item()
+    drawn = failed.draws(days=14).sel(location=place)
+    ahead = drawn.sel(date=slice("2020-05-11", None))
+    assert cells["Location"] == "Zeeland"
+    assert numbers(cells["Reported deaths to 10 May"]) == [failed.data["deaths"].sel(location=place).sum()]
+    rt = np.quantile(drawn["rt"].sel(date="2020-05-10"), levels)
+    assert numbers(cells["Rt on 10 May"]) == pytest.approx(rt, abs=0.005)
+    icu = rows(page, 'id="fit1-2"')[2]
+    for cell, draws in [
+        (cells["Deaths 11 May to 24 May"], ahead["deaths"].sum("date")),
+        (cells["Peak ICU beds 11 May to 24 May"], ahead["icu_occupancy"].max("date")),
+        (icu[1], drawn["icu_occupancy"].sel(date=slice(None, "2020-05-10")).max("date")),
+        (icu[3], ahead["icu_occupancy"].max("date")),
+    ]:
+        assert numbers(cell) == pytest.approx(np.quantile(draws, levels).tolist(), rel=0.005, abs=0.5)
+
+
+@pytest.mark.skipif(not (BROWSER or os.environ.get("CI")), reason="needs Chromium on the PATH")
+def test_a_browser_shows_it_with_no_request_and_no_error(written, hostile):
+    from playwright.sync_api import sync_playwright
+
+    requests, complaints = [], []
+    with sync_playwright() as driver:
+        quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+        browser = driver.chromium.launch(executable_path=BROWSER, args=quiet)
+        page = browser.new_page(offline=True, viewport={"width": 400, "height": 800})
+        page.on("request", lambda request: requests.append(request.url))
+        for event in ("console", "pageerror", "dialog", "requestfailed"):
+            page.on(event, lambda complaint: complaints.append(complaint))
+        page.goto(written.as_uri())
+        assert page.inner_text("h1") == page.title() == hostile
+        assert page.locator("h3", has_text=hostile).count() > 0
+        assert page.locator("script").count() == 0
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400
+        assert page.pdf().startswith(b"%PDF")
+    assert [url for url in requests if not url.startswith("data:")] == [written.as_uri()]
+    assert not complaints
+
+
+def test_a_sound_fit_of_real_data_has_no_stamp_and_ignores_the_users_style(point, tmp_path):
+    plain = bc.report(point, tmp_path / "a.html").read_text()
+    with matplotlib.rc_context({"axes.facecolor": "black"}):
+        assert bc.report(point, tmp_path / "b.html").read_text() == plain
+        assert matplotlib.rcParams["axes.facecolor"] == "black"
+    assert not re.search("simulated|failed", " ".join([text(plain), *figures(plain)]), re.I)
+
+
+def test_fits_of_other_places_each_get_pages(point, tmp_path):
+    page = bc.report([point, bc.calibrate_gem(**STOCKHOLM, location="Town")], tmp_path / "r.html").read_text()
+    assert re.findall(r'class="place"[^>]*>\s*<h3>(.*?)</h3>', page) == ["A", "Town"]
+
+
+def test_the_code_in_the_report_makes_the_same_fit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    days = pd.date_range("2020-03-01", periods=50)
+    counts = {"date": days, "location": 'Ö "x"', "deaths": np.arange(50) % 7, "population": 10**6}
+    pd.DataFrame(counts).to_csv("deaths.csv", index=False)
+    model = bc.GEM(interventions=["2020-03-10"], priors={"doubling": bc.Prior(4, 2, np.inf), "r0": 3})
+    for fit in [
+        model.sample_prior(bc.read("deaths.csv", until="2020-04-10"), draws=5),
+        bc.calibrate_gem(**STOCKHOLM, intervention="2020-03-16", reduction=0.3),
+    ]:
+        exec(rerun_code(fit), scope := {})
+        pd.testing.assert_frame_equal(scope["fit"].bands(), fit.bands())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["fit.nc", "--out", "r.html", "--title", "Mine"], 0, "Wrote r.html."),
+        (["fit.nc", "--out", "fit.nc"], 2, "must end in .html"),
+        (["none.nc", "--out", "r.html"], 2, "none.nc: no such file"),
+        (["fit.nc", "--out", "r.html", "--days", "-1"], 2, "days must be"),
+    ],
+)
+def test_the_command(point, tmp_path, monkeypatch, capsys, arguments, status, message):
+    monkeypatch.chdir(tmp_path)
+    point.save("fit.nc")
+    with pytest.raises(SystemExit) as stop:
+        main(["report", *arguments])
+    assert stop.value.code == status
+    assert message in capsys.readouterr().err
+    assert ["<h1>Mine</h1>" in page.read_text() for page in tmp_path.glob("*.html")] == [True] * (not status)
+
+
+@pytest.mark.parametrize("fits", [[], "fit.nc", {"a": 1}])
+def test_anything_but_fits_is_refused(tmp_path, fits):
+    with pytest.raises(bc.InputError, match="needs a fit"):
+        bc.report(fits, tmp_path / "r.html")
