@@ -51,11 +51,16 @@ def find_mode(density: "Density", start: np.ndarray, tolerance: float = 0.02) ->
             lengths = np.minimum(lengths * np.where(turned < 0, 0.5, np.where(turned > 0, 1.2, 1.0)), 2.5)
             last_signs = np.where(turned < 0, 0.0, np.sign(pull))
             lengths[pull == 0] = 0
-            frame = _climb(
-                density, frame._replace(centre=frame.point(np.r_[lengths * last_signs, origin[scales:]]))
-            )[0]
+            frame = _climb(density, _with_scales_moved(density, frame, lengths * last_signs))[0]
         settled = gain < 0.5
     return Mode(frame, False)
+
+
+def _with_scales_moved(density: "Density", frame: Frame, move: np.ndarray) -> Frame:
+    """Carry the rest along their ridge, unless leaving them is better, as when a corner has upset the curvature."""
+    along = frame.point(np.r_[move, np.zeros(density.size - density.scales)])
+    alone = np.r_[along[: density.scales], frame.centre[density.scales :]]
+    return frame._replace(centre=along if density.at(along)[0] > density.at(alone)[0] else alone)
 
 
 def _climb(density: "Density", frame: Frame, steps: int = 12) -> tuple[Frame, float]:

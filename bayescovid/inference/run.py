@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from bayescovid.inference.checks import convergence
 from bayescovid.inference.curvature import average
@@ -26,6 +27,7 @@ PILOT_DRAWS, PILOT_DEPTH = 16, 6
 Natural = Callable[[xr.Dataset], xr.Dataset]
 
 
+@threadpool_limits.wrap(limits=1, user_api="blas")  # its idle threads would spin on the chains' cores
 def infer(
     density: "Density", start: np.ndarray, method: str, sampling: Sampling, natural: Natural
 ) -> Inference:

@@ -1,6 +1,5 @@
 """From the four measures to the share of normal contacts that is left."""
 
-from functools import reduce
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,6 +11,7 @@ from bayescovid.models.ecdc.setup import ECDCSetup
 
 MOST_REDUCTION = 0.99
 CAP_WIDTH = 0.02
+TIE_WIDTH = 0.1  # the range of an estimated efficacy over which it takes over from an equally strong measure
 
 
 def contacts_under_measures(ctx: Context, setup: ECDCSetup, p: SimpleNamespace) -> Any:
@@ -20,48 +20,60 @@ def contacts_under_measures(ctx: Context, setup: ECDCSetup, p: SimpleNamespace) 
     Where the data say that a measure has ended, a share `lifting_effect` of its effect ends with it. A scenario's
     lifting ends all of it.
     """
-    in_force = np.pad(setup.measures, [(0, 0), (0, ctx.days_ahead), (0, 0)], mode="edge")
-    strength = _strongest(ctx, "in_force", setup, in_force, p)
-    if not (isinstance(p.lifting_effect, float) and p.lifting_effect == 1):
-        held = _strongest(ctx, "held", setup, np.maximum.accumulate(in_force, axis=1), p)
-        strength = held + p.lifting_effect * (strength - held)
-    return 1 - smooth_cap(ctx.xp, p.efficacy_contact_all * strength)
-
-
-def smooth_cap(xp: Any, reduction: Any) -> Any:
-    """``min(reduction, 0.99)`` with its corner rounded off. It keeps 0 at 0, and is within 0.002 up to 0.9."""
-    total = reduction + MOST_REDUCTION + CAP_WIDTH**2 / 4
-    return (total - xp.sqrt(total * total - 4 * MOST_REDUCTION * reduction)) / 2
-
-
-def _strongest(ctx: Context, name: str, setup: ECDCSetup, in_force: np.ndarray, p: SimpleNamespace) -> Any:
-    """The highest relative efficacy in force. What is fixed is worked out once, outside the graph."""
-    if ctx.scenario is not None:
-        in_force = ctx.scenario.measures(in_force, setup.calendar(ctx.days_ahead), setup.locations)
     efficacies = {
         "stay_home_order": 1.0,
         "gatherings_banned": p.relative_efficacy_gatherings,
         "public_places_closed": p.relative_efficacy_public_places,
         "stay_home_advice": p.relative_efficacy_stay_home_advice,
     }
-    days = in_force.shape[1]
-    lagged = np.pad(in_force, [(0, 0), (setup.longest_delay, 0), (0, 0)], mode="edge")
-    known, terms = [np.zeros(in_force.shape[1:])], []
-    for measure, history in zip(MEASURES, lagged, strict=True):
-        efficacy, label = efficacies[measure], f"{measure}_{name}"
-        if not isinstance(p.response_delay, float):
-            history = ctx.data(label, history)
-            terms.append(efficacy * _ramp(ctx.xp, history, p.response_delay, setup.longest_delay, days))
-            continue
-        ramp = _ramp(np, history, p.response_delay, setup.longest_delay, days)
-        if isinstance(efficacy, float):
-            known.append(efficacy * ramp)
-        else:
-            terms.append(efficacy * ctx.data(label, ramp))
-    return reduce(ctx.xp.maximum, terms, ctx.data(name, np.max(known, axis=0)))
+    in_force = np.pad(setup.measures, [(0, 0), (0, ctx.days_ahead), (0, 0)], mode="edge")
+    keeps_effect = not (isinstance(p.lifting_effect, float) and p.lifting_effect == 1)
+    courses = [in_force, np.maximum.accumulate(in_force, axis=1)] if keeps_effect else [in_force]
+    if ctx.scenario is not None:
+        dates = setup.calendar(ctx.days_ahead)
+        courses = [ctx.scenario.measures(course, dates, setup.locations) for course in courses]
+    now, *held = (
+        _ramps(ctx, k, course, p.response_delay, setup.longest_delay) for k, course in enumerate(courses)
+    )
+    held = held[0] if held else now
+
+    def after_lifting(present: Any, past: Any) -> Any:
+        return past + p.lifting_effect * (present - past) if keeps_effect else present
+
+    fixed = [name for name in MEASURES if isinstance(efficacies[name], float)]
+    strongest = []
+    for ramps in (now, held):
+        strongest.append(ramps[fixed[0]] * efficacies[fixed[0]])
+        for name in fixed[1:]:
+            strongest[-1] = ctx.xp.maximum(strongest[-1], ramps[name] * efficacies[name])
+    strength = after_lifting(*strongest)
+    for name in (name for name in MEASURES if name not in fixed):
+        efficacy = efficacies[name] * after_lifting(now[name], held[name])
+        strength = _smooth_maximum(ctx.xp, strength, efficacy, TIE_WIDTH * held[name] + 1e-12)
+    return 1 - smooth_cap(ctx.xp, p.efficacy_contact_all * strength)
 
 
-def _ramp(xp: Any, history: Any, delay: Any, longest: int, days: int) -> Any:
-    """The mean over the last `delay` days, so that a measure's effect comes and goes linearly."""
-    lags = range(longest)
-    return sum(xp.clip(delay - lag, 0, 1) * history[longest - lag :][:days] for lag in lags) / delay
+def smooth_cap(xp: Any, reduction: Any) -> Any:
+    """``min(reduction, 0.99)`` with its corner rounded off. It keeps 0 at 0, and is within 0.002 up to 0.9."""
+    middle = reduction + (MOST_REDUCTION + CAP_WIDTH**2 / 4)
+    return (middle - xp.sqrt(middle * middle - 4 * MOST_REDUCTION * reduction)) * 0.5
+
+
+def _smooth_maximum(xp: Any, first: Any, second: Any, width: Any) -> Any:
+    """The maximum, with a parabola in place of the corner, at which a search for the mode would stick."""
+    lead = second - first + width / 2
+    inside = xp.clip(lead, 0, width)
+    return first + inside * (lead - 0.5 * inside) * (1 / width)
+
+
+def _ramps(ctx: Context, label: int, in_force: np.ndarray, delay: Any, longest: int) -> dict[str, Any]:
+    """Each measure's mean over the last `delay` days, so that its effect comes and goes linearly."""
+
+    def ramp(xp: Any, history: Any) -> Any:
+        lagged = (history[longest - lag :][: in_force.shape[1]] for lag in range(longest))
+        return sum(xp.clip(delay - lag, 0, 1) * days for lag, days in enumerate(lagged)) / delay
+
+    histories = zip(MEASURES, np.pad(in_force, [(0, 0), (longest, 0), (0, 0)], mode="edge"), strict=True)
+    if isinstance(delay, float):
+        return {name: ctx.data(f"{name}_{label}", ramp(np, history)) for name, history in histories}
+    return {name: ramp(ctx.xp, ctx.data(f"{name}_{label}", history)) for name, history in histories}

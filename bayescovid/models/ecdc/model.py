@@ -173,7 +173,7 @@ def _import_days(ctx: Context, setup: ECDCSetup, p: SimpleNamespace) -> Any:
 def _growth_to_busiest_day(ctx: Context, setup: ECDCSetup, p: SimpleNamespace, contacts: Any) -> Any:
     """Roughly the log of the factor by which the imports multiply, from the growth rate of an SEIR model."""
     onset, recovery = 1 / p.latency_days, 1 / p.infectious_days_mild
-    root = ctx.xp.sqrt((onset - recovery) ** 2 + 4 * onset * recovery * p.r0 * contacts)
-    day = np.arange(len(setup.dates))[:, None]
-    counted = ctx.data("growing_days", (day >= setup.start) * (day < setup.busiest) * 0.5)
-    return (counted * (root - onset - recovery)).sum(axis=0)
+    root = ctx.xp.sqrt((onset - recovery) ** 2 + 4 * onset * recovery * p.r0 * contacts[1::3])
+    first = np.arange(1, len(setup.dates), 3)[:, None] - 1  # each of these days stands for three
+    days = np.clip(setup.busiest - first, 0, 3) - np.clip(setup.start - first, 0, 3)
+    return (ctx.data("growing_days", days / 2) * (root - (onset + recovery))).sum(axis=0)

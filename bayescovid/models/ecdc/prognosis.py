@@ -91,7 +91,7 @@ def groups(ctx: Context, p: SimpleNamespace, age_shares: np.ndarray, *, summed: 
     """The nine age groups, or their sum. That is exact while all are equally susceptible."""
     risks = resource("age_risks").to_numpy() / 100
     severe_risk, critical_risk = risks[:, :1], risks[:, 1:]
-    critical_of_severe = ctx.xp.minimum(p.critical_factor * critical_risk, 1.0)
+    critical_of_severe = _at_most_one(ctx.xp, p.critical_factor * critical_risk)
     if summed:
         severe = ctx.data("severe_risk", (age_shares * severe_risk).sum(axis=0))
         critical = (ctx.data("severe_risk_by_age", age_shares * severe_risk) * critical_of_severe).sum(axis=0)
@@ -109,6 +109,11 @@ def groups(ctx: Context, p: SimpleNamespace, age_shares: np.ndarray, *, summed: 
         )
         for g, risk in enumerate(severe)
     ]
+
+
+def _at_most_one(xp: Any, probability: Any) -> Any:
+    """``min(probability, 1)``, with a parabola from 0.8 to 1.2 in place of the corner."""
+    return xp.minimum(probability, 1.2) - (xp.clip(probability, 0.8, 1.2) - 0.8) ** 2 / 0.8
 
 
 def is_zero(value: Any) -> bool:
