@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayescovid.data.text import clean, quote
 from bayescovid.errors import InputError
@@ -31,6 +32,7 @@ def to_day(value: DateLike | None, what: str) -> int | None:
     """A date that the caller gave as an option."""
     if value is None:
         return None
+    value = value.to_numpy()[()] if isinstance(value, xr.DataArray) else value
     found = set(readings(value)) - {None}
     if len(found) != 1 or (isinstance(value, str) and not re.search(r"\d{4}", value)):
         raise InputError(f"{what} is {quote(value)}, which is not one date. Write it as YYYY-MM-DD.")
@@ -56,7 +58,7 @@ def resembles_date(cell: object) -> bool:
     """Whether a cell was meant as a date, valid or not, and is no label or note."""
     text = clean(cell)
     return any(day is not None for day in readings(cell)) or bool(
-        re.match(r"\d\S*$|\d+[-/.]\w+[-/.]\w|\d+ \w+ \d+$|\w+ \d+,? \d+$", text)
+        re.match(r"\d\S*$|\d+[-/.]\w+[-/.]\w|\d+\.? \w+\.? \d+$|\w+ \d+,? \d+$", text)
     )
 
 
@@ -138,7 +140,28 @@ def parse_dates(
             f"could be {_in_words(one[k])} or {_in_words(other[k])}, and no other date settles it. "
             f"Pass --date-format, such as {_example_format(clean(distinct[k]))}.",
         )
+    if (k := _swapped_by_spreadsheet(distinct, one)) is not None:
+        raise about(
+            k, "stands among dates held as text, and seems to have day and month swapped. Import them again."
+        )
     return one[codes]
+
+
+def swapped(day: int) -> int | None:
+    """The date that a spreadsheet makes of this one by taking its day for the month, if it can."""
+    return readings("{0}-{2}-{1}".format(*iso(day).split("-")))[0]
+
+
+def _swapped_by_spreadsheet(cells: np.ndarray, days: np.ndarray) -> Any:
+    """A spreadsheet in another locale swaps the dates that it can, and leaves the rest as text. Find one."""
+    converted = np.array([isinstance(cell, date) for cell in cells])
+    as_text = days[~converted & ~np.isnan(days)]
+    if not converted.any() or not len(as_text):
+        return None
+    restored = np.array([swapped(day) for day in days[converted]], dtype=float)
+    if not np.ptp([*restored, *as_text]) < np.ptp([*days[converted], *as_text]) - 27:
+        return None
+    return np.flatnonzero(converted)[np.argmax(restored != days[converted])]
 
 
 def _example_format(text: str) -> str:

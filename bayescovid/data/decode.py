@@ -73,7 +73,7 @@ def _guess(content: bytes, options: Options) -> tuple[str, str]:
         from charset_normalizer import from_bytes
 
         # A few words are too few to tell the pages apart by.
-        ranked = from_bytes(sample, cp_isolation=list(_OTHER_PAGES)) if len(sample) > 200 else []
+        ranked = list(from_bytes(sample, cp_isolation=list(_OTHER_PAGES))) if len(sample) > 200 else []
         pages = [*(match.encoding for match in ranked), *_OTHER_PAGES]
     named = [
         name.casefold() for name in [*options.headers, *(condition.value for condition in options.where)]

@@ -117,10 +117,8 @@ def read(
     )
     extracts = _extracts([source for group in sources for source in _several(group)], options)
     _refuse_unnamed(extracts)
-    if location is not None and {code(location)} not in map(locations_of, extracts):
-        locations = locations or [
-            location
-        ]  # every table has its own location column, so this can only be a choice
+    if location is not None and locations is None and {code(location)} not in map(locations_of, extracts):
+        locations = [location]  # every table has its own location column, so this can only be a choice
     data = cut(assemble(extracts, options, locations, population), since=since, until=until)
     _warn(data)
     return data

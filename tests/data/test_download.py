@@ -16,7 +16,8 @@ from bayescovid.data.places import EUROPE
 FILES = {
     "cases.csv": "dateRep,day,month,year,cases,deaths,countriesAndTerritories,geoId\n"
     + "".join(f"13/04/2020,13,4,2020,5,1,{code},{code}\n" for code in EUROPE),
-    "hospital.csv": "country,indicator,date,year_week,value\nMalta,Daily ICU occupancy,2020-04-13,2020-W16,3\n",
+    "hospital.csv": "country,indicator,date,year_week,value\n"
+    "Malta,Daily ICU occupancy,2020-04-13,2020-W16,3\n",
     "response.csv": "Country,Response_measure,date_start,date_end\n"
     + "".join(f"{code},StayHomeOrder,2020-04-01,NA\n" for code in EUROPE if code != "GB"),
     "owid-covid-data.csv": "iso_code,location,date,total_cases,new_cases,icu_patients\n"

@@ -183,6 +183,16 @@ def test_a_guessed_code_page_is_announced(write, name, page):
         assert bc.read(write(f"date,location,cases|2020-04-01,{name},1", encoding=page))["location"] == name
 
 
+def test_dates_that_a_spreadsheet_swapped():
+    frame = pd.DataFrame({"date": [datetime(2020, 11, 4), datetime(2020, 12, 4), "13/04/2020"], "cases": 1})
+    with pytest.raises(bc.InputError, match=r"row 1: .* day and month swapped"):
+        bc.read(frame)
+    assert (
+        bc.read(frame.assign(date=[datetime(2020, 4, 11), datetime(2020, 4, 12), "13/04/2020"])).sizes["date"]
+        == 3
+    )
+
+
 def test_an_undated_count_is_not_dropped_in_silence(write):
     with pytest.warns(bc.BayescovidWarning, match='line 3: "Unknown 13" has no date'):
         assert bc.read(write("date,deaths|2020-04-01,5|Unknown,13"))["deaths"].sum() == 5

@@ -42,7 +42,8 @@ def test_ecdc_admissions_become_people_on_the_weeks_sunday(write):
 def test_ecdc_response(write):
     text = (
         "Country,Response_measure,date_start,date_end|Skåne,StayHomeOrder,2020-04-02,2020-04-03"
-        "|Skåne,MassGather50,2020-04-03,NA|Skåne,ClosPubAnyPartial,2020-03-01,NA|Skåne,StayHomeGen,2020-03-01,2020-04-01"
+        "|Skåne,MassGather50,2020-04-03,NA|Skåne,ClosPubAnyPartial,2020-03-01,NA"
+        "|Skåne,StayHomeGen,2020-03-01,2020-04-01"
     )
     measures = bc.read(write(COUNTS), write(text, "response.csv"))["measures"].squeeze().T
     assert_array_equal(measures, [[0, 1, 1, 0], [0, 0, 1, 1], [0, 0, 0, 0], [1, 0, 0, 0]])
@@ -66,7 +67,8 @@ def test_jhu_takes_the_mainland_or_else_the_sum(write):
 
 def test_owid_hospital_columns_and_rolling_weeks(write):
     rows = "".join(f"|GBR,United Kingdom,2021-01-{day:02},9,1,2,30,4,{100 + day}" for day in range(3, 18))
-    header = "iso_code,location,date,total_cases,new_cases,new_deaths,hosp_patients,icu_patients,weekly_hosp_admissions"
+    header = "iso_code,location,date,total_cases,new_cases,new_deaths,"
+    header += "hosp_patients,icu_patients,weekly_hosp_admissions"
     data = bc.read(write(header + rows)).sel(location="GB")
     assert data[
         ["cases", "deaths", "hospital_occupancy", "icu_occupancy"]
@@ -78,8 +80,10 @@ def test_oxcgrt_counts_national_measures_only(write):
     wide = "country_code,country_name,01Apr2020,02Apr2020,03Apr2020,04Apr2020|SWE,Sweden,"
     series = bc.read(write(wide + ",1,0,1", "c6_flag.csv"), write(wide + "0,1,2,2", "c6_stay_at_home.csv"))
     long = (
-        "CountryName,CountryCode,RegionCode,Date,C6M_Stay at home requirements,C6M_Flag|Sweden,SWE,,20200401,0,"
-        "|Sweden,SWE,,20200402,1,1|Sweden,SWE,,20200403,2,0|Sweden,SWE,,20200404,2,1|Sweden,SWE,SE_AB,20200401,3,1"
+        "CountryName,CountryCode,RegionCode,Date,C6M_Stay at home requirements,C6M_Flag"
+        "|Sweden,SWE,,20200401,0,"
+        "|Sweden,SWE,,20200402,1,1|Sweden,SWE,,20200403,2,0|Sweden,SWE,,20200404,2,1"
+        "|Sweden,SWE,SE_AB,20200401,3,1"
     )
     for data in (series, bc.read(write(long))):
         assert_array_equal(data["measures"].squeeze().T, [[0, 0, 0, 1], [NAN] * 4, [NAN] * 4, [0, 1, 0, 1]])
@@ -105,7 +109,8 @@ def test_a_total_is_never_added_to_its_parts(write, label):
 
 
 def test_a_sum_shows_what_it_lacks(write):
-    text = "date,age,cases|2020-04-01,young,1|2020-04-01,old,2|2020-04-02,old,4|2020-04-03,young,|2020-04-03,old,8"
+    text = "date,age,cases|2020-04-01,young,1|2020-04-01,old,2|2020-04-02,old,4"
+    text += "|2020-04-03,young,|2020-04-03,old,8"
     data = bc.read(write(text + "|2020-04-04,young,1|2020-04-04,old,1"), sum_rows=True)
     assert_array_equal(data["cases"], [[3, 4, NAN, 2]])
     assert list(problems(data)["kind"]) == ["incomplete sum", "missing days"]

@@ -40,7 +40,9 @@ TOTALS = [
     ("national/Deaths_over_time.csv", {"columns": {"deaths": "Antal_døde"}, "location": "DK"}, {
         "deaths": {"DK": 8188},
     }),
-    ("national/CovidFallzahlen.csv", AUSTRIA | {"where": "Bundesland=Alle"}, {"icu_occupancy": {"AT": 31454}}),
+    ("national/CovidFallzahlen.csv", AUSTRIA | {"where": "Bundesland=Alle"}, {
+        "icu_occupancy": {"AT": 31454},
+    }),
     ("national/CovidFallzahlen.csv", AUSTRIA | {"where": "Bundesland!=Alle", "sum_rows": True}, {
         "icu_occupancy": {"AT": 31454},
     }),
@@ -53,10 +55,16 @@ TOTALS = [
     (SWEDEN, {"columns": SWEDISH_SHEETS, "location": "SE"}, {
         "cases": {"SE": 27909}, "deaths": {"SE": 3460 - 13}, "icu_admissions": {"SE": 1768},
     }),
-    (SWEDEN, {"columns": {"date": "Statistikdatum"}, "wide": "cases"}, {"cases": {"Blekinge": 89, "Örebro": 1407}}),
-    (SWEDEN, SWEDISH_TOTALS | {"sheet": "Totalt antal per region"}, {"deaths": {"Blekinge": 2, "Örebro": 92}}),
+    (SWEDEN, {"columns": {"date": "Statistikdatum"}, "wide": "cases"}, {
+        "cases": {"Blekinge": 89, "Örebro": 1407},
+    }),
+    (SWEDEN, SWEDISH_TOTALS | {"sheet": "Totalt antal per region"}, {
+        "deaths": {"Blekinge": 2, "Örebro": 92},
+    }),
     *[
-        (SWEDEN, SWEDISH_TOTALS | {"sheet": sheet, "location": "SE", "sum_rows": True}, {"deaths": {"SE": 3460}})
+        (SWEDEN, SWEDISH_TOTALS | {"sheet": sheet, "location": "SE", "sum_rows": True}, {
+            "deaths": {"SE": 3460},
+        })
         for sheet in ("Totalt antal per kön", "Totalt antal per åldersgrupp")
     ],
 ]  # fmt: skip
@@ -129,5 +137,6 @@ def test_built_in_ages_agree_with_the_2019_revision(real_data):
     data = bc.read(*files, columns={"location": "Region, subregion, country or area *"})
     compared = data["age_shares"].dropna("location")
     assert compared.sizes["location"] >= 29
-    assert abs(compared - age_shares(data.drop_vars("age_shares"))).max() < 0.02
+    apart = abs(compared - age_shares(data.drop_vars("age_shares"))).max("age").to_series()
+    assert set(apart.index[apart > 0.02]) == {"CY", "MT"}  # the later revision has more young adults there
     assert abs(people_by_age().loc[list(EUROPE)].sum(axis=None) / data["population"].sum() - 1) < 0.01

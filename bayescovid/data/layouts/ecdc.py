@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayescovid.data.dates import iso, parse_dates, readings
+from bayescovid.data.dates import parse_dates, readings, swapped
 from bayescovid.data.extract import PER_100K, Extract
 from bayescovid.data.layouts.columns import dated_rows, first_known, keep_dated, locations
 from bayescovid.data.layouts.measures import read_periods
@@ -64,13 +64,13 @@ def _report_days(table: Table, options: Options) -> np.ndarray:
         days[row] = np.nan
         if possible := set(readings(row[0], options.date_format)) - {None}:
             stated = readings("-".join(row[1:]))[0]
-            if stated not in possible and _swapped(stated) not in possible:
+            if stated is None or possible.isdisjoint([stated, swapped(stated)]):
                 raise table.error(
                     position,
                     f"{quote(row[0])} is not year {row[1]}, month {row[2]}, day {row[3]}. "
                     "Correct one of them.",
                 )
-            days[row] = np.nan if stated is None else stated
+            days[row] = stated
     return np.array([days[row] for row in rows])
 
 
@@ -79,11 +79,6 @@ def _whole(cell: object) -> str:
         return clean(float(clean(cell).replace(",", ".")))
     except ValueError:
         return clean(cell)
-
-
-def _swapped(day: int | None) -> int | None:
-    """The date that a spreadsheet makes of this one by taking its day for the month."""
-    return None if day is None else readings("{0}-{2}-{1}".format(*iso(day).split("-")))[0]
 
 
 def read_hospital(table: Table, options: Options) -> Extract | None:
