@@ -99,8 +99,10 @@ def read(
 
     Examples
     --------
-    >>> frame = pd.DataFrame({"Date": ["2020-04-01", "2020-04-02"], "Country": "UK", "Total deaths": [10,
-    14]}) >>> read(frame)["deaths"].sel(location="GB", date="2020-04-02").item() 4.0
+    >>> days = ["2020-04-01", "2020-04-02"]
+    >>> frame = pd.DataFrame({"Date": days, "Country": "UK", "Total deaths": [10, 14]})
+    >>> read(frame)["deaths"].sel(location="GB", date="2020-04-02").item()
+    4.0
     """
     options = Options(
         *date_range(since, until),
