@@ -53,15 +53,18 @@ def run_nutpie(
     kept: list[list[np.ndarray]] = [[] for _ in range(sampling.chains)]
     gate, limit, waiting, report, complete = threading.Condition(), 0, set[int](), lambda: None, True
 
-    def keep(chain: int, z: np.ndarray) -> dict[str, np.ndarray]:
+    slots: dict[object, int] = {}  # nutpie tells a chain's function nothing of which chain it is
+
+    def keep(token: object, z: np.ndarray) -> dict[str, np.ndarray]:
         with gate:
+            chain = slots.setdefault(token, len(slots))
             if len(kept[chain]) >= limit:
                 waiting.add(chain)
                 gate.notify_all()
                 gate.wait_for(lambda: len(kept[chain]) < limit)
             kept[chain].append(np.array(z))
             report()
-        return {"unused": np.zeros(1)}
+        return {"slot": np.full(1, float(chain))}
 
     def draws(count: int) -> np.ndarray:
         return np.array([chain[sampling.tune :][:count] for chain in kept]).reshape(
@@ -71,10 +74,10 @@ def run_nutpie(
     model = from_pyfunc(
         density.size,
         lambda: partial(density, frame),
-        lambda _seed, _other, chain: partial(keep, chain),
+        lambda *_: partial(keep, object()),
         [np.dtype(float)],
         [(1,)],
-        ["unused"],
+        ["slot"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, density.size),
     )
     sampler = nutpie.sample(
@@ -118,7 +121,8 @@ def run_nutpie(
             gate.notify_all()
         with warnings.catch_warnings(action="ignore"):
             trace = _stop(sampler)
-    return Chains(draws(count), _stats(trace, count), complete)
+    order = trace["posterior"]["slot"].to_numpy()[:, 0, 0].astype(int)
+    return Chains(draws(count)[order], _stats(trace, count), complete)
 
 
 def _stop(sampler: Any) -> Any:
