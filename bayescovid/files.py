@@ -1,7 +1,7 @@
 """Writing files so that a reader never meets half of one."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
@@ -19,6 +19,12 @@ def require_writable(path: str | os.PathLike[str]) -> Path:
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"Cannot write {target}: no permission to write in {target.parent}.")
     return target
+
+
+def require_other_than(path: str | os.PathLike[str], inputs: Iterable[Path | None]) -> None:
+    """Refuse to write over one of the files that are being read."""
+    if Path(path).exists() and any(file and file.exists() and file.samefile(path) for file in inputs):
+        raise InputError(f"--out {path} would overwrite a file that is being read. Give another name.")
 
 
 @contextmanager

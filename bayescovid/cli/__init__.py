@@ -14,9 +14,13 @@ from bayescovid.errors import BayescovidWarning, InputError
 
 # In the order of --help. Each is a function in the module of the same name.
 COMMANDS = [
+    "demo",
     "fetch",
     "read",
+    "fit",
     "calibrate",
+    "summary",
+    "bands",
     "compare",
     "report",
     "backtest",

@@ -307,13 +307,17 @@ class Fit:
         """Write everything to one netCDF file, which `load` opens in this release and every later one."""
         storage.write_tree(self.tree, path)
 
-    def __repr__(self) -> str:
+    @property
+    def title(self) -> str:
+        """What was fitted, how, and to what, in one line."""
         places = self.data.sizes["location"]
-        title = f"Fit of {self.model_name} by {self.method}: {places} location{'s' * (places > 1)}"
-        label = "SIMULATED data" if self.simulated else "data"
+        what = f"Fit of {self.model_name} by {self.method}: {places} location{'s' * (places > 1)}"
         return (
-            f"{title}, {label} to {self.last_day:%Y-%m-%d}, {self.runtime:.1f} s\n{self.diagnostics.verdict}"
+            f"{what}, {'SIMULATED ' * self.simulated}data to {self.last_day:%Y-%m-%d}, {self.runtime:.1f} s"
         )
+
+    def __repr__(self) -> str:
+        return f"{self.title}\n{self.diagnostics.verdict}"
 
     def _window(self, quantity: str, since: Any, until: Any, options: dict[str, Any]) -> xr.DataArray:
         days = questions.days_to(until, self.last_day)

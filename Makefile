@@ -1,0 +1,35 @@
+# Each target makes the virtual environment that it needs. PYTHON chooses the interpreter, and with it PyMC 5 or 6.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test test-docs test-long lint bench
+
+demo: $(VENV)/.core
+	$(BIN)/bayescovid demo --out demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest
+
+test-docs: $(VENV)/.dev
+	$(BIN)/pytest -m docs
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -m long
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m tests.benchmarks
+
+$(VENV)/.core: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,64 @@
+"""``bayescovid fit``."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from bayescovid.cli import FAILED_DIAGNOSTICS
+from bayescovid.cli.data_options import DataOptions, with_data_options
+from bayescovid.errors import InputError
+from bayescovid.files import require_other_than, require_writable
+
+
+@with_data_options
+def fit(
+    model: Annotated[str, Argument(metavar="MODEL", help="ecdc, gem, sird, cori or bettencourt-ribeiro.")],
+    data: DataOptions,
+    out: Annotated[Path, Option(metavar="FIT.nc", help="Where to save the fit.")],
+    method: Annotated[
+        str | None, Option(metavar="M", help="nuts, laplace or map; calibration for gem; ekf for sird.")
+    ] = None,
+    preset: Annotated[str | None, Option(metavar="P", help="default or published, for ecdc.")] = None,
+    intervention: Annotated[
+        list[str] | None, Option(metavar="DATE", help="When transmission changed, for gem. Repeatable.")
+    ] = None,
+    config: Annotated[Path | None, Option(metavar="FILE", help="Priors and other settings, in TOML.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same draws.")] = None,
+    engine: Annotated[str | None, Option(metavar="E", help="fused (the default) or scan.")] = None,
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Draws a chain. By default 1000, and more while needed.")
+    ] = None,
+    tune: Annotated[int | None, Option(metavar="N", help="Tuning draws a chain.")] = None,
+    chains: Annotated[int | None, Option(metavar="N", help="By default 4.")] = None,
+    target_accept: Annotated[float | None, Option(metavar="X", help="Raise it against divergences.")] = None,
+    sampler: Annotated[str | None, Option(metavar="S", help="nutpie (the default) or pymc.")] = None,
+    quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
+) -> None:
+    """Fit a model to data files, and save the fit. Ctrl-C during sampling saves the draws so far."""
+    from bayescovid.cli.model_options import make_model
+
+    if str(out) == "-":
+        raise InputError("A fit cannot go to standard output. Give --out the name of a file, such as fit.nc.")
+    require_other_than(require_writable(out), [*data.files, config])
+    specification = make_model(model, preset, intervention, config)
+    given = {"engine": engine, "draws": draws, "tune": tune, "chains": chains}
+    given |= {"target_accept": target_accept, "sampler": sampler}
+    sampling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    for name in sampling:
+        if name not in inspect.signature(specification.fit).parameters:
+            raise InputError(
+                f"The model {model} draws no samples, so --{name.replace('_', '-')} does not apply."
+            )
+    result = specification.fit(data.read(), method=method, seed=seed, progress=not quiet, **sampling)
+    result.save(out)
+    print(
+        result.title,
+        result.diagnostics,
+        *(f"Note: {note}" for note in result.notes),
+        f"Saved {out}",
+        sep="\n",
+    )
+    if not result.diagnostics.passed:
+        raise Exit(FAILED_DIAGNOSTICS)

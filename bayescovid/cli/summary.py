@@ -1,0 +1,42 @@
+"""``bayescovid summary``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bayescovid.errors import require_choice
+from bayescovid.files import require_other_than
+
+
+def summary(
+    fit: Annotated[Path, Argument(metavar="FIT.nc", help="A saved fit.")],
+    parameter: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Show only this one. Repeatable.")
+    ] = None,
+    out: Annotated[
+        str | None, Option(metavar="TABLE", help="Write the table here instead: .csv, .md, .tex or -.")
+    ] = None,
+) -> None:
+    """Show a fit's verdict, and its parameters in natural units."""
+    import bayescovid as bc
+    from bayescovid.cli.cautions import warn_of
+    from bayescovid.reporting.tables import readable, require_table_path
+
+    if out:
+        require_table_path(out)
+        require_other_than(out, [fit])
+    loaded = bc.load(fit)
+    table = loaded.summary()
+    if parameter:
+        names = table.index.get_level_values("parameter").str.partition("[", expand=False).str[0]
+        for name in parameter:
+            require_choice("parameter", name, names.unique())
+        table = table[names.isin(parameter)]
+    if out:
+        warn_of(loaded)
+        bc.write_table(table, out)
+        return
+    print(loaded.title, loaded.diagnostics, *(f"Note: {note}" for note in loaded.notes), sep="\n")
+    if len(table):
+        print(f"\n{table.map(readable).to_string()}")
