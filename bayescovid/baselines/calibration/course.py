@@ -1,6 +1,5 @@
 """One calibrated epidemic: its place in the calendar, its course to the end, and the figures read off it."""
 
-from bisect import bisect_left
 from dataclasses import dataclass
 from math import inf, log
 from typing import Any
@@ -48,8 +47,10 @@ class Course:
         """Each quantity on consecutive `dates`. Nobody is infected before the start or after the end."""
         given, day = self.inputs, (dates[0] - self.start).days + np.arange(len(dates))
 
+        padded = np.append(0, self.cumulative)
+
         def infected(days_before: int) -> np.ndarray:
-            return np.interp(day - days_before, np.arange(len(self.cumulative)), self.cumulative, left=0)
+            return padded.take(day + (1 - days_before), mode="clip")
 
         paths = {
             "deaths": given.ifr * (infected(given.death_delay) - infected(given.death_delay + 1)),
@@ -58,7 +59,7 @@ class Course:
             "attack_rate": infected(0) / given.population,
         }
         if not given.heterogeneity:  # the correction says nothing of these two
-            after = given.intervention is not None and dates >= given.intervention
+            after = given.intervention is not None and day >= (given.intervention - self.start).days
             contacts = np.where(after, given.contact_rate_after / given.contact_rate, np.ones(len(dates)))
             paths |= {"rt": given.r0 * contacts * (1 - infected(1) / given.population), "contacts": contacts}
         return paths
@@ -97,9 +98,7 @@ def solve(inputs: Inputs) -> Course:
     """Date the epidemic from the deaths, and run it to its end."""
     start = find_start(inputs)
     change = LONGEST if inputs.intervention is None else (inputs.intervention - start).days
-    cumulative, infectious = (
-        part[:, 0] for part in run(inputs, LONGEST, change, [inputs.contact_rate_after])
-    )
+    cumulative, infectious = (part[:, 0] for part in run(inputs, LONGEST, change, inputs.contact_rate_after))
     over, settled = (int(np.append(infectious[1:-1] <= few, True).argmax()) + 1 for few in (1, GONE))
     notes = [f"The epidemic outlasts {LONGEST} days, where its figures stop."] if over == LONGEST else []
     cumulative = cumulative[: settled + 1]
@@ -121,13 +120,13 @@ def solve(inputs: Inputs) -> Course:
     return Course(inputs, start, cumulative, over, peak, tuple(notes))
 
 
-def run(inputs: Inputs, days: int, change: int, rates_after: Any) -> tuple[np.ndarray, np.ndarray]:
-    """People infected so far, and people infectious (day, rate), from day 0 to `days`.
+def run(inputs: Inputs, days: int, change: Any, rate_after: Any) -> tuple[np.ndarray, np.ndarray]:
+    """People infected so far, and people infectious (day, case), from day 0 to `days`.
 
-    The infections of day `change` are the first to happen at a rate of `rates_after`.
+    The infections of day `change` are the first to happen at `rate_after`. Either may hold several cases.
     """
     table = gem_table(inputs.population, inputs.recovery_rate, initial_infected=inputs.initial_infected)
-    transmission = np.where(np.arange(1, days + 1)[:, None] < change, inputs.contact_rate, rates_after)
+    transmission = np.where(np.arange(1, days + 1)[:, None] < change, inputs.contact_rate, rate_after)
     outputs = dict(zip(table.outputs, kernel.run(table, transmission), strict=True))
     first = np.full((1, transmission.shape[1]), inputs.initial_infected)
     return np.vstack([first, inputs.population - outputs["susceptible"]]), np.vstack(
@@ -138,7 +137,7 @@ def run(inputs: Inputs, days: int, change: int, rates_after: Any) -> tuple[np.nd
 def find_start(inputs: Inputs) -> pd.Timestamp:
     """Day 0, chosen so that deaths over ifr had been infected one delay before the deaths were counted."""
     anchor = inputs.deaths_date - inputs.death_delay * DAY
-    unchecked = run(inputs, LONGEST, LONGEST + 1, [0.0])[0][:, 0]
+    unchecked = run(inputs, LONGEST, LONGEST + 1, 0.0)[0][:, 0]
     if inputs.infected > unchecked[-1]:
         raise InputError(
             f"{implied(inputs.deaths, inputs.ifr)}, but with R0 {inputs.r0:g} the epidemic infects only "
@@ -148,7 +147,7 @@ def find_start(inputs: Inputs) -> pd.Timestamp:
     if inputs.intervention is None or inputs.intervention > anchor:
         return anchor - age * DAY
     lead = (anchor - inputs.intervention).days
-    if lead >= age:
+    if lead >= age and not inputs.from_series:
         raise InputError(
             f"The measures are dated {inputs.intervention:%Y-%m-%d}, before the epidemic starts: by the "
             f"deaths, its first day of spread is {anchor - (age - 1) * DAY:%Y-%m-%d}. Check the date of the "
@@ -156,8 +155,8 @@ def find_start(inputs: Inputs) -> pd.Timestamp:
         )
 
     # The measures had already affected the deaths, so each start has a course of its own.
-    def excess(days: int) -> float:
-        return run(inputs, days, days - lead, [inputs.contact_rate_after])[0][-1, 0] - inputs.infected
-
-    above = bisect_left(range(LONGEST), 0, lo=lead + 2, key=excess)
-    return anchor - min(above - 1, above, key=lambda days: abs(excess(days))) * DAY
+    changes = np.arange(1, age + 2)
+    infected = run(inputs, changes[-1] + lead, changes, inputs.contact_rate_after)[0][
+        changes + lead, changes - 1
+    ]
+    return inputs.intervention - changes[np.abs(infected - inputs.infected).argmin()] * DAY

@@ -33,6 +33,7 @@ class Inputs:
     r_after: float | None = None
     vaccinated: float | None = None
     heterogeneity: bool = False
+    from_series: bool = False  # then earlier deaths have shown that the epidemic began before the measures
 
     def __post_init__(self) -> None:
         for name in ("population", "doubling", "deaths", *PAPER, *self._effects):
@@ -97,11 +98,7 @@ class Inputs:
             )
 
     def _check_deaths(self) -> None:
-        if not 0 < self.ifr <= 1:
-            raise InputError(
-                f"The fatality risk (ifr) must be above 0 and at most 1, but is {self.ifr:g}. "
-                "Write 0.3% as 0.003."
-            )
+        require_risk(self.ifr)
         if self.death_delay % 1 or not 1 <= self.death_delay <= MOST_DELAY:
             raise InputError(
                 f"death_delay must be whole days from 1 to {MOST_DELAY}, but is {self.death_delay:g}."
@@ -145,6 +142,14 @@ def require_enough_people(deaths: float, ifr: float, population: float) -> None:
         raise InputError(
             f"{implied(deaths, ifr)}, more than the population of {population:,.0f} people. Check the "
             "deaths and the population, or raise the fatality risk (ifr)."
+        )
+
+
+def require_risk(ifr: float) -> None:
+    """Raise `InputError` unless this can be a fatality risk."""
+    if not 0 < ifr <= 1:
+        raise InputError(
+            f"The fatality risk (ifr) must be above 0 and at most 1, but is {ifr:g}. Write 0.3% as 0.003."
         )
 
 

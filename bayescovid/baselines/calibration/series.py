@@ -16,7 +16,7 @@ ESTABLISHED = 10  # deaths, below which chance rules their growth
 LEAST_DAYS = 7  # that a doubling time is estimated from
 INITIAL_DAYS = 21  # of growth, where no measures end the initial phase
 ASSUMED_DOUBLING = 3.5  # the paper's, for a place with too few early deaths
-CANDIDATES, REFINEMENTS = 32, 3
+CANDIDATES, REFINEMENTS, ROUNDS = 32, 3, 5
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,22 @@ def calibrate(deaths: Deaths, intervention: pd.Timestamp | None, **given: Any) -
         notes.append("No measures are known, so the initial contact rate holds to the end.")
     else:
         measured = inputs.with_effect(intervention=intervention, reduction=0.0)
-        rate = contact_rate_after(measured, deaths)
-        if rate is None:
+        start, later = find_start(measured), _reports_after(deaths, intervention + inputs.death_delay * DAY)
+        if later.spans.sum() < LEAST_DAYS or len(later.dates) < 2:
             notes.append(
                 f"The measures show in under {LEAST_DAYS} days of deaths, too few to estimate their effect. "
                 "The course is that without them."
             )
         else:
-            inputs = measured.with_effect(r_after=rate / inputs.recovery_rate)
+            # All the deaths now date the epidemic. That sets how many are left to infect, and so the effect.
+            inputs = replace(measured, deaths=so_far.iloc[-1], deaths_date=so_far.index[-1], from_series=True)
+            for _ in range(ROUNDS):
+                inputs = inputs.with_effect(
+                    r_after=contact_rate_after(inputs, start, later) / inputs.recovery_rate
+                )
+                start, earlier = find_start(inputs), start
+                if start == earlier:
+                    break
     course = solve(inputs)
     return replace(course, notes=(*notes, *course.notes))
 
@@ -83,19 +91,14 @@ def initial_doubling(so_far: pd.Series) -> float | None:
     return None
 
 
-def contact_rate_after(inputs: Inputs, deaths: Deaths) -> float | None:
+def contact_rate_after(inputs: Inputs, start: pd.Timestamp, deaths: Deaths) -> float:
     """The contact rate at which the model's daily deaths best follow the trend of those under the measures.
 
     Cumulative deaths cannot fall, so daily ones are used, by Poisson likelihood with a free level. Running
     the model, rather than fitting a straight line, keeps the loss of susceptibles from being counted twice.
     """
-    start = find_start(inputs)
-    change = (inputs.intervention - start).days
+    change, counts, spans = (inputs.intervention - start).days, deaths.counts, deaths.spans
     last = (deaths.dates - start).days.to_numpy() - inputs.death_delay  # each report's last day of infection
-    used = (deaths.counts >= 0) & (deaths.spans > 0) & (last - deaths.spans + 1 >= change)
-    counts, spans, last = deaths.counts[used], deaths.spans[used], last[used]
-    if spans.sum() < LEAST_DAYS or len(counts) < 2:
-        return None
     if not counts.any():
         return 0.0
     least, most = 0.0, 2 * inputs.contact_rate
@@ -106,3 +109,9 @@ def contact_rate_after(inputs: Inputs, deaths: Deaths) -> float | None:
         best = xlogy(counts[:, None], expected / expected.sum(axis=0)).sum(axis=0).argmax()
         least, most = rates[best], rates[best + 2]
     return (least + most) / 2
+
+
+def _reports_after(deaths: Deaths, first_day: pd.Timestamp) -> Deaths:
+    """The counts that cover known days, none of them before `first_day`."""
+    used = (deaths.counts >= 0) & (deaths.spans > 0) & ((deaths.dates - first_day).days >= deaths.spans - 1)
+    return Deaths(deaths.dates[used], deaths.counts[used], deaths.spans[used], deaths.cumulative[used])

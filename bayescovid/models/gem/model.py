@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from bayescovid.baselines.calibration.equations import gem_table
-from bayescovid.baselines.calibration.inputs import require_daily_recovery, require_growth
+from bayescovid.baselines.calibration.inputs import require_daily_recovery, require_growth, require_risk
 from bayescovid.errors import InputError
 from bayescovid.models import pooling
 from bayescovid.models.bayesian import BAYESIAN_METHODS, BayesianModel
 from bayescovid.models.context import Context
-from bayescovid.models.drift import declare_drift, drift_factor
+from bayescovid.models.drift import DRIFT_TABLE, declare_drift, drift_factor
 from bayescovid.models.gem.point import fit_calibration
 from bayescovid.models.gem.rates import daily_growth, recovery_terms
 from bayescovid.models.gem.setup import GEMSetup, prepare
@@ -83,6 +83,7 @@ class GEM(BayesianModel):
         super().__post_init__()
         means = {name: row.mean for name, row in self.parameters.items()}
         require_growth(means["r0"], means["doubling"])
+        require_risk(means["ifr"])
         above, below = recovery_terms(means["r0"], means["doubling"], means.get("latent_days"))
         latent = f", after {means['latent_days']:g} latent days," if self.latent_stage else ""
         cause = f"R0 {means['r0']:g} and a doubling time of {means['doubling']:g} days{latent}"
@@ -104,7 +105,7 @@ class GEM(BayesianModel):
         # The sampler moves what the data pin down: transmission under the measures, and the number of deaths.
         if setup.changes:
             values["contacts_after"] = _declare_changes(ctx, setup, rows["contacts_after"], values)
-        scales = pooling.declare(ctx, _drift_rows(rows, setup), prefix="drift_")
+        scales = pooling.declare(ctx, {row.name: rows[row.name] for row in DRIFT_TABLE}, prefix="drift_")
         if any(row.free or row.mean for row in (rows["drift_calm"], rows["drift_turbulent"])):
             knots = setup.knots(0)
             at_knots = ctx.data("knot_days", knots.days().clip(0), shared=True)
@@ -148,10 +149,6 @@ class GEM(BayesianModel):
 
 def _as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, Mapping) or np.ndim(value) == 0 else list(value)
-
-
-def _drift_rows(rows: Mapping[str, Parameter], setup: GEMSetup) -> dict[str, Parameter]:
-    return {name: row for name, row in rows.items() if name.startswith("drift_")}
 
 
 def _declare_disease(ctx: Context, parameters: Mapping[str, Parameter]) -> dict[str, Any]:

@@ -83,7 +83,9 @@ def prepare(
     changes, notes = change_dates(data, interventions)
 
     # Until the calendar is known, days count from the data's first.
-    change_days = ((changes - known[0]) / pd.Timedelta(days=1)).fillna(np.inf).to_numpy(dtype=float)
+    change_days = (
+        ((changes - known[0]) / pd.Timedelta(days=1)).fillna(np.inf).to_numpy(dtype=float, copy=True)
+    )
     first_change = change_days.min(axis=0, initial=np.inf)
     first_death, established, opening = np.transpose([_landmarks(series) for series in deaths.values()])
     too_early = first_change < first_death - EARLIEST
