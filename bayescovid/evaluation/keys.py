@@ -1,0 +1,47 @@
+"""Fingerprints of everything that a result depends on, so that a saved one is reused only for the same question."""
+
+import hashlib
+import inspect
+import json
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayescovid.models.base import Model
+from bayescovid.results.storage import LIBRARIES
+
+PACKAGE = Path(__file__).parents[1]
+NO_BEARING = {"__pycache__", "cli", "reporting"}  # folders that cannot change a fit
+
+
+def digest(*parts: Any) -> str:
+    """A short hash of JSON values."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+@cache
+def code_key() -> str:
+    """The package's source and resources, and the versions of the libraries that do the arithmetic."""
+    paths = [path.relative_to(PACKAGE) for path in PACKAGE.rglob("*") if path.is_file()]
+    kept = [path for path in paths if not NO_BEARING & set(path.parts) and not path.name.startswith(".")]
+    files = {path.as_posix(): hashlib.sha256((PACKAGE / path).read_bytes()).hexdigest() for path in kept}
+    return digest(files, [version(name) for name in LIBRARIES])
+
+
+def question_key(model: Model, data: xr.Dataset, settings: Any) -> str:
+    """The model's class and specification, every value and label of the data, and the settings."""
+    classes = []
+    for kind in type(model).__mro__:
+        classes.append(f"{kind.__module__}.{kind.__qualname__}")
+        if not kind.__module__.startswith("bayescovid."):  # a user's own model is code too
+            with suppress(OSError, TypeError):
+                classes.append(inspect.getsource(kind))
+    values = {
+        str(name): (it.dims, (it.values.astype("M8[s]") if it.dtype.kind == "M" else it.values).tolist())
+        for name, it in data.variables.items()
+    }
+    return digest(classes, model.specification(), values, int(data.attrs.get("simulated", 0)), settings)

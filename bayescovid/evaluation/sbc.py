@@ -1,0 +1,134 @@
+"""Simulation-based calibration (Talts et al. 2018): whether the posterior that is computed is the right one."""
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.errors import InputError, require_choice
+from bayescovid.evaluation.keys import question_key
+from bayescovid.evaluation.ranks import DRAWS, Ranks
+from bayescovid.evaluation.running import Job, finished, make_folder, run
+from bayescovid.evaluation.scorecard import FAILED, status_of
+from bayescovid.evaluation.settings import fit_settings
+from bayescovid.evaluation.simulation import simulate
+from bayescovid.inference.settings import Sampling
+from bayescovid.models.bayesian import BayesianModel, Setup
+from bayescovid.results.summary import elements
+from bayescovid.settings import require_count
+
+COLUMNS = ["simulation", "parameter", "location", "truth", "rank", "median", "sd"]
+
+
+def sbc(
+    model: BayesianModel,
+    data: xr.Dataset,
+    *,
+    simulations: int = 100,
+    method: str = "nuts",
+    seed: int = 1,
+    settings: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Ranks:
+    """Draw parameters from the prior, simulate counts, refit, and rank each true value among the posterior draws.
+
+    If the computation is right, the ranks are uniform. This says nothing on whether the model suits real data.
+
+    Parameters
+    ----------
+    data
+        The design: locations, populations, measures, and which values were reported. All that the model takes from
+        the data before it fits, such as the start date, is taken from these and held in every simulation.
+    simulations
+        How many fits. A rerun with more reuses those in `out`.
+    method
+        ``"nuts"`` or ``"laplace"``.
+    seed, settings, out, executor, progress
+        As in `backtest`. What is saved of each fit is its ranks.
+
+    Examples
+    --------
+    >>> print(bc.sbc(bc.GEM(), data, simulations=200, out="sbc"))  # doctest: +SKIP
+    """
+    if not isinstance(model, BayesianModel):
+        raise InputError(f"Calibration needs a model with priors, such as bc.ECDC(), not {model!r}.")
+    require_choice("method for calibration", method, ("nuts", "laplace"))
+    require_count("simulations", simulations, 2)
+    arguments = fit_settings(model, model._checked(data, method), seed, settings)
+    if arguments.get("chains", Sampling.chains) * (arguments.get("draws") or DRAWS) < DRAWS:
+        raise InputError(f"Ranks need {DRAWS} draws or more. Raise the setting draws.")
+    if (model.prepare(data).observations.weight != 1).any():
+        raise InputError(
+            "This model weights its likelihood, so no data can be simulated from it. Use weights of 1."
+        )
+    key = question_key(model, data, arguments)
+    jobs = [
+        Job(f"{model.name}-{k}", key, partial(_one, model, data, arguments, k)) for k in range(simulations)
+    ]
+    rows, fits = [], []
+    for outcome in run(jobs, executor, make_folder(out, "simulations"), progress):
+        if (tree := outcome.tree) is None:
+            fits.append((outcome.index, FAILED, outcome.error, np.nan, False))
+        else:
+            fits.append(
+                (
+                    outcome.index,
+                    *(tree.attrs[name] for name in ("status", "message", "runtime")),
+                    outcome.reused,
+                )
+            )
+            rows += (
+                tree.to_dataset().to_dataframe().assign(simulation=outcome.index)[COLUMNS].to_numpy().tolist()
+            )
+    tables = (
+        pd.DataFrame(rows, columns=COLUMNS),
+        pd.DataFrame(fits, columns=["simulation", "status", "message", "runtime", "reused"]),
+    )
+    return Ranks(*(table.sort_values("simulation", kind="stable", ignore_index=True) for table in tables))
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    """A model that fits the given `setup`, whatever the data."""
+
+    model: BayesianModel
+    setup: Setup
+
+    def prepare(self, data: xr.Dataset) -> Setup:
+        return self.setup
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.model, name)
+
+
+def _one(model: BayesianModel, data: xr.Dataset, arguments: Mapping[str, Any], index: int) -> xr.DataTree:
+    """One simulation's ranks: of each parameter in the summary, and of the log likelihood."""
+    truth, setup = simulate(model, model.prepare(data), (arguments["seed"], index))
+    generator = np.random.default_rng([arguments["seed"], index])
+    own = {**arguments, "seed": int(generator.integers(2**31))}
+    fit = finished(type(model).fit(_Prepared(model, setup), data, progress=False, **own))  # type: ignore[arg-type]
+    posterior = fit.tree["posterior"].to_dataset()
+    posterior["log_likelihood"] = fit.tree["log_likelihood"]["reported"].astype(float).sum("observation")
+    names = [*(str(name) for name in truth.data_vars if "unit" in truth[name].attrs), "log_likelihood"]
+    table, true = elements(truth.expand_dims(["chain", "draw"]), names)
+    values = elements(posterior, names)[1].reshape(-1, len(table))
+    true, draws = true[0, 0], values[np.arange(DRAWS) * len(values) // DRAWS]
+    rank = (draws < true).sum(axis=0) + generator.integers((draws == true).sum(axis=0) + 1)
+    table = table.assign(truth=true, rank=rank, median=np.median(draws, axis=0), sd=draws.std(axis=0, ddof=1))
+    table = table[(draws != true).any(axis=0)]  # what is fixed has no rank
+    result = xr.Dataset({name: ("row", np.array(table[name].tolist())) for name in COLUMNS[1:]})
+    attrs = {
+        "status": status_of(fit),
+        "message": fit.diagnostics.verdict,
+        "runtime": fit.runtime,
+        "simulated": 1,
+    }
+    return xr.DataTree(result.assign_attrs(attrs))

@@ -1,0 +1,150 @@
+"""How far the headline results move when a prior does, measured by refitting."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from bayescovid.errors import InputError, require_choice
+from bayescovid.evaluation.running import fit_job, make_folder, run
+from bayescovid.evaluation.scorecard import FAILED, file_name, status_of
+from bayescovid.evaluation.settings import fit_settings
+from bayescovid.models.bayesian import BayesianModel
+from bayescovid.models.priors import Parameter, Prior
+from bayescovid.results.fit import MOST_DAYS, Fit
+from bayescovid.settings import require_count
+
+REFERENCE, RESEEDED = "reference", "another seed"
+ENDS = ["2.5%", "median", "97.5%"]
+
+
+def sensitivity(
+    model: BayesianModel,
+    data: xr.Dataset,
+    priors: str | Sequence[str] | Mapping[str, Mapping[str, Any]],
+    *,
+    days: int = 28,
+    method: str = "nuts",
+    seed: int = 1,
+    settings: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Refit under other priors, and tabulate the headline results.
+
+    These are, where the model has them, ``rt`` and ``attack_rate`` on the last day of data, and the expected
+    ``total_deaths`` and ``peak_icu_occupancy`` over the following `days`.
+
+    Parameters
+    ----------
+    priors
+        Names of parameters: each one's prior is moved down and up by one of its standard deviations, on the logit
+        or log scale. Or a mapping from labels to priors as a model takes them, which replace those of `model`.
+    method
+        ``"nuts"`` or ``"laplace"``.
+    seed, settings, out, executor, progress
+        As in `backtest`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns variant, result, location, 2.5%, median, 97.5%, shift, width, status and message. shift is the
+        median's move in the reference's posterior standard deviations (its 95% interval over 3.92), and width is
+        the interval's width over the reference's. The variant ``"another seed"`` shows what chance alone does.
+
+    Examples
+    --------
+    >>> bc.sensitivity(bc.ECDC(), data, ["r0", "drift"])  # doctest: +SKIP
+    >>> bc.sensitivity(bc.ECDC(), data, {"wide r0": {"r0": bc.Prior(3, 1, 8)}})  # doctest: +SKIP
+    """
+    if not isinstance(model, BayesianModel):
+        raise InputError(
+            f"Sensitivity to priors needs a model that has them, such as bc.ECDC(), not {model!r}."
+        )
+    require_choice("method for a sensitivity analysis", method, ("nuts", "laplace"))
+    require_count("days", days, 1, MOST_DAYS)
+    arguments = fit_settings(model, model._checked(data, method), seed, settings)
+    model.prepare(data)
+    variants = [(REFERENCE, model, arguments), (RESEEDED, model, arguments | {"seed": seed ^ 1})]
+    variants += [(label, other, arguments) for label, other in _variants(model, priors)]
+    jobs = [fit_job(f"{model.name}-{file_name(label)}", other, data, own) for label, other, own in variants]
+    parts = {}
+    for outcome in run(jobs, executor, make_folder(out, "fits"), progress):
+        label, other, _ = variants[outcome.index]
+        if outcome.tree is None:
+            part = pd.DataFrame({"status": [FAILED], "message": outcome.error})
+        else:
+            fit = Fit(outcome.tree, other)
+            part = _headlines(fit, days).assign(status=status_of(fit), message=fit.diagnostics.verdict)
+        parts[outcome.index] = part.assign(variant=label)
+    table = pd.concat([parts[k] for k in range(len(jobs))], ignore_index=True)
+    table = table.reindex(
+        columns=["variant", "result", "location", *ENDS, "shift", "width", "status", "message"]
+    )
+    keys = ["result", "location"]
+    reference = table[keys].merge(table[table["variant"] == REFERENCE], how="left", on=keys)
+    width = reference["97.5%"] - reference["2.5%"]
+    table["shift"] = (table["median"] - reference["median"]) / (width / 3.92)
+    table["width"] = (table["97.5%"] - table["2.5%"]) / width
+    table.attrs.update(simulated=bool(data.attrs.get("simulated", 0)))
+    return table
+
+
+def _variants(model: BayesianModel, priors: Any) -> Iterator[tuple[str, BayesianModel]]:
+    if not priors or not isinstance(priors, Mapping | Sequence):
+        raise InputError("priors must be names of parameters, or a mapping from labels to priors.")
+    if not isinstance(priors, Mapping):
+        names, priors = [priors] if isinstance(priors, str) else priors, {}
+        for name in names:
+            require_choice("parameter", name, model.parameters)
+            for word, steps in {"lower": -1, "higher": 1}.items():
+                priors[f"{name} {word}"] = {name: _moved(model.parameters[name], steps)}
+    for label, choices in priors.items():
+        if label in (REFERENCE, RESEEDED):
+            raise InputError(f"The label {label!r} is taken. Choose another.")
+        if not isinstance(choices, Mapping):
+            raise InputError(f"The variant {label!r} must map parameter names to priors, not be {choices!r}.")
+        yield str(label), replace(model, priors={**model.priors, **choices})
+
+
+def _moved(row: Parameter, steps: int) -> Prior:
+    """A prior with the same bounds and the same spread on the logit or log scale, centred `steps` spreads away."""
+    if not row.free or row.only is not None:
+        where = "" if row.only is None else " in some locations"
+        raise InputError(
+            f"{row.name} is fixed{where}, so it has no one prior to move. Give the values to try in a mapping, "
+            f"such as {{'larger': {{{row.name!r}: {1.2 * row.mean:g}}}}}."
+        )
+    (centre, spread), (lower, upper) = row.unconstrained(), row.bounds
+    points, weights = np.polynomial.hermite_e.hermegauss(61)
+    raw = centre + spread * (steps + points)
+    values = lower + (np.exp(raw) if upper == inf else (upper - lower) * special.expit(raw))
+    mean = float(np.average(values, weights=weights))
+    sd = None if row.sd is None else float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
+    return Prior(mean, lower, upper, sd=sd, pooling=row.pooling)  # type: ignore[arg-type]
+
+
+def _headlines(fit: Fit, days: int) -> pd.DataFrame:
+    names = [name for name in ("rt", "attack_rate", "deaths", "icu_occupancy") if name in fit.quantities]
+    drawn, parts = fit.draws(names, days=days, expected=True, samples=4000), {}
+    for name in names:
+        ahead = drawn[name].isel(date=slice(-days, None))
+        if name == "deaths":
+            parts["total_deaths"] = ahead.sum("date")
+        elif name == "icu_occupancy":
+            parts["peak_icu_occupancy"] = ahead.max("date")
+        else:
+            parts[name] = drawn[name].sel(date=fit.last_day)
+    tables = {
+        name: pd.DataFrame(np.quantile(draws, [0.025, 0.5, 0.975], axis=0).T, draws.indexes["location"], ENDS)
+        for name, draws in parts.items()
+    }
+    return pd.concat(tables, names=["result"]).reset_index()

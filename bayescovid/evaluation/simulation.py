@@ -1,0 +1,57 @@
+"""Parameters from a model's prior, and counts from exactly the likelihood that it fits."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescovid.models.bayesian import BayesianModel, Setup
+from bayescovid.models.context import ArrayContext
+from bayescovid.models.fitting import LATEST
+from bayescovid.models.observation.filter import at_observations, log_likelihood, run_filter
+from bayescovid.models.observation.noise import noise_of
+from bayescovid.models.observation.predictive import MOST_EXPECTED
+from bayescovid.models.serosurvey import Serosurvey
+
+
+def simulate(model: BayesianModel, setup: Setup, seed: Sequence[int]) -> tuple[xr.Dataset, Setup]:
+    """One draw of every parameter, with the counts' ``log_likelihood``, and `setup` with those counts in it.
+
+    The likelihood gives each count a distribution that depends on the earlier counts of its series. So counts are
+    drawn a step at a time, each from the filter run on those before it.
+    """
+    ctx, o = ArrayContext(setup.locations, seed=seed), setup.observations
+    latest = [name for name in LATEST if name in model.quantities]
+    values = model.declare(ctx, setup)
+    paths = model.trajectories(ctx, setup, values, [*o.streams, *latest])
+    for name in latest:
+        ctx.record(f"latest_{name}", paths[name][-1], unit=LATEST[name])
+    expected, noise = np.stack([paths[name] for name in o.streams]), noise_of(ctx, values, o.streams)
+    generator, o = ctx.generator("simulated counts"), replace(o, count=np.zeros_like(o.count))
+    for step in np.unique(o.step):
+        filtered, now = run_filter(ctx, o, expected, noise), o.step == step
+        mean, excess = (at_observations(ctx, o, part)[0] for part in (filtered.mean, filtered.excess))
+        o.count[now] = generator.poisson(
+            np.minimum(generator.gamma((mean / excess)[now], excess[now]), MOST_EXPECTED)
+        )
+    truth = xr.Dataset(ctx.kept).isel(draw=0)
+    truth["log_likelihood"] = log_likelihood(o.count, mean, excess).sum()
+    surveys = [_resurvey(survey, setup, paths, generator) for survey in setup.surveys]
+    return truth, replace(setup, observations=o, surveys=surveys)
+
+
+def _resurvey(
+    survey: Serosurvey, setup: Setup, paths: Mapping[str, np.ndarray], generator: np.random.Generator
+) -> Serosurvey:
+    """A survey of the same size and dates, in the simulated epidemic."""
+    by_day = paths["attack_rate"][:, setup.locations.index(survey.location)]
+    infected = pd.Series(by_day, setup.dates + pd.Timedelta(days=survey.delay))[
+        survey.since : survey.until
+    ].mean()
+    tested = max(1, round(sum(survey.counts())))
+    positive = generator.binomial(
+        tested, survey.sensitivity * infected + (1 - survey.specificity) * (1 - infected)
+    )
+    return replace(survey, tested=tested, positive=int(positive), estimate=None, interval=None)
