@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from bayescovid.cli.data_options import DataOptions, with_data_options
-from bayescovid.errors import InputError
-from bayescovid.files import atomic_write, require_writable
+from bayescovid.files import atomic_write, require_other_than, require_writable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,9 +31,8 @@ def read(
     from bayescovid.data.export import tidy_text
 
     piped = str(out) == "-"
-    existing = out is not None and not piped and require_writable(out).exists()
-    if out and existing and any(file.exists() and out.samefile(file) for file in data.files):
-        raise InputError(f"--out {out} would overwrite a file that is being read. Give another name.")
+    if out and not piped:
+        require_other_than(require_writable(out), data.files)
     dataset = data.read()
     print(
         _describe(dataset),

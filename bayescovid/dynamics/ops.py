@@ -1,7 +1,7 @@
 """A Numba function as a PyTensor Op, on PyTensor 2 and 3."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
@@ -25,18 +25,15 @@ class KernelOp(Op):
         Where the function lives. Named rather than held, so that the Op pickles and hashes simply.
     ndims
         The dimensions of each output. Only the first output is differentiable; others are work for the adjoint.
-    differentiable
-        How many inputs, counted from the last, have a derivative.
     adjoint
-        Takes the inputs, the outputs and the first output's cotangent, and returns those derivatives. All are
-        tensors, or all are arrays.
+        Takes the inputs, the later outputs and the first output's cotangent. Returns the derivatives by the last
+        inputs, which are those that have one.
     """
 
     module: str
     name: str
     ndims: tuple[int, ...]
-    differentiable: int = 0
-    adjoint: Callable[[Sequence[Any], Sequence[Any], Any], Sequence[Any]] | None = None
+    adjoint: "KernelOp | None" = None
 
     def __repr__(self) -> str:
         return f"Kernel{{{self.name}}}"
@@ -56,12 +53,14 @@ class KernelOp(Op):
             cell[0] = value
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        fixed = len(node.inputs) - self.differentiable
+        fixed = len(node.inputs) - (len(self.adjoint.ndims) if self.adjoint else 0)
         return [[k >= fixed, *[False] * (len(self.ndims) - 1)] for k in range(len(node.inputs))]
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        fixed = len(inputs) - self.differentiable
-        derivatives = self.adjoint(inputs, outputs, cotangents[0]) if self.adjoint else []
+        derivatives = (
+            self.adjoint.make_node(*inputs, *outputs[1:], cotangents[0]).outputs if self.adjoint else []
+        )
+        fixed = len(inputs) - len(derivatives)
         shaped = [pt.specify_shape(d, x.type.shape) for d, x in zip(derivatives, inputs[fixed:], strict=True)]
         return [DisconnectedType()() for _ in range(fixed)] + shaped
 
@@ -75,8 +74,11 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     call = f"kernel({', '.join(f'np.ascontiguousarray({name})' for name in names)})"
     source = f"def {op.name}({', '.join(names)}): return {call}{'[0]' if len(op.ndims) == 1 else ''}"
     wrapper = compile_numba_function_src(source, op.name, {"np": np, "kernel": op.function})
-    # PyTensor's disk cache holds a copy of the kernel, so the key follows the kernel's source and this folder's.
-    files = [Path(str(sys.modules[op.module].__file__)), *sorted(Path(__file__).parent.glob("*.py"))]
-    return numba_njit(wrapper), sha256(
-        source.encode() + b"".join(file.read_bytes() for file in files)
-    ).hexdigest()
+    return numba_njit(wrapper), cache_key(source, [op.function])
+
+
+def cache_key(source: str, functions: Sequence[Any]) -> str:
+    """The key of generated code. Its cache holds a copy of what it calls, so the key follows their files too."""
+    files = {Path(function.py_func.__code__.co_filename) for function in functions}
+    files |= set(Path(__file__).parent.glob("*.py"))
+    return sha256(source.encode() + b"".join(file.read_bytes() for file in sorted(files))).hexdigest()

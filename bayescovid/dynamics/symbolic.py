@@ -1,6 +1,5 @@
 """A flow table as a PyTensor graph: the scan that defines it, or the fused kernel."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -68,10 +67,5 @@ def _scan(layout: Layout, coefficients: Any, transmission: Any, imports: Any) ->
     return pt.stack(totals)
 
 
-def _pull_back(inputs: Sequence[Any], outputs: Sequence[Any], cotangent: Any) -> Sequence[Any]:
-    backward = _backward.function if isinstance(cotangent, np.ndarray) else _backward
-    return backward(*inputs, outputs[1], cotangent)
-
-
 _backward = KernelOp(adjoint.__name__, "backward", ndims=(2, 2, 2))
-_forward = KernelOp(kernel.__name__, "forward", ndims=(3, 2), differentiable=3, adjoint=_pull_back)
+_forward = KernelOp(kernel.__name__, "forward", ndims=(3, 2), adjoint=_backward)

@@ -73,7 +73,7 @@ def run_nutpie(
 
     model = from_pyfunc(
         density.size,
-        lambda: partial(density, frame),
+        lambda: density.for_thread(frame),
         lambda *_: partial(keep, object()),
         [np.dtype(float)],
         [(1,)],

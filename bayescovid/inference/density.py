@@ -1,6 +1,7 @@
 """A PyMC model's log density and its gradient, over one vector."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayescovid.inference.frame import Frame, to_gradient
+from bayescovid.inference.frame import Frame
 from bayescovid.inference.tape import trace
 
 
@@ -19,8 +20,6 @@ class Density:
     ----------
     scales, shared, size
         How many entries are scales of noise, are shared (scales included), and there are in all.
-    at
-        From a vector to the log density and its gradient.
     """
 
     def __init__(self, model: pm.Model, scale_names: Sequence[str]) -> None:
@@ -33,12 +32,17 @@ class Density:
         self.scales, self.shared, self.size = map(int, self._ends[counts])
         self.locations = len(model.coords["location"])
         variables = [model.rvs_to_values[model[name]] for name in self._dims]
-        self.at = trace(model.logp(), dict(zip(variables, self._shapes, strict=True)))
+        self._player = trace(model.logp(), dict(zip(variables, self._shapes, strict=True)))
+        self._play = self._player.with_new_memory()
+        self(self.frame(np.zeros(self.size)), np.zeros(self.size))  # Numba compiles at the first call
 
     def __call__(self, frame: Frame, z: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log density at a frame's point `z`, and its gradient by `z`. Threads can call this at once."""
-        value, gradient = self.at(frame.point(z))
-        return value, to_gradient(frame.top, frame.side, frame.blocks, gradient)
+        """The log density at a frame's point `z`, and its gradient by `z`."""
+        return self._play(*frame, z)
+
+    def for_thread(self, frame: Frame) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+        """The same as a function of `z`, with memory of its own. It runs no Python, and releases the lock."""
+        return partial(self._player.with_new_memory(), *frame)
 
     def frame(self, centre: np.ndarray, width: float = 1.0) -> Frame:
         return Frame.plain(centre, self.shared, self.locations, width)

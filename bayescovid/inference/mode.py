@@ -60,7 +60,8 @@ def _with_scales_moved(density: "Density", frame: Frame, move: np.ndarray) -> Fr
     """Carry the rest along their ridge, unless leaving them is better, as when a corner has upset the curvature."""
     along = frame.point(np.r_[move, np.zeros(density.size - density.scales)])
     alone = np.r_[along[: density.scales], frame.centre[density.scales :]]
-    return frame._replace(centre=along if density.at(along)[0] > density.at(alone)[0] else alone)
+    moved = [frame._replace(centre=centre) for centre in (alone, along)]
+    return max(moved, key=lambda it: density(it, np.zeros(density.size))[0])
 
 
 def _climb(density: "Density", frame: Frame, steps: int = 12) -> tuple[Frame, float]:

@@ -1,6 +1,6 @@
 """Operations that the machine lacks: our own kernels, and whatever PyTensor must compile."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,34 +19,32 @@ class Call:
     Attributes
     ----------
     run, pull_back
-        From the inputs to the outputs; and from the inputs, outputs and cotangents to the derivatives.
+        Numba functions: from the inputs to the outputs; and from the inputs, any outputs that are not on the tape
+        and the cotangents to the derivatives.
     inputs
         Each input's value if it is known, else None.
+    derivatives
+        For each input that varies, its position among the derivatives.
+    results
+        How many outputs `run` has, if it is a kernel. Only a kernel's first output goes on the tape.
     varying, outputs
-        The consecutive addresses of the inputs that vary, and of the first outputs. Later outputs are for `pull_back`.
+        The consecutive addresses of the inputs that vary, and of the outputs on the tape.
     """
 
-    run: Callable[..., Sequence[np.ndarray]]
-    pull_back: Callable[[Sequence[Any], Sequence[Any], Sequence[Any]], Sequence[np.ndarray]]
+    run: Any
+    pull_back: Any
     inputs: Sequence[np.ndarray | None]
+    derivatives: Sequence[int]
+    results: int = 0
     varying: Sequence[np.ndarray] = ()
     outputs: Sequence[np.ndarray] = ()
 
 
 def kernel_call(op: KernelOp, inputs: Sequence[np.ndarray | None]) -> Call:
-    """Only the first output of a kernel goes on the tape."""
-    wanted = [k - len(inputs) for k, value in enumerate(inputs) if value is None]
-
-    def pull_back(
-        given: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> list[np.ndarray]:
-        assert op.adjoint is not None
-        derivatives = op.adjoint(given, outputs, cotangents[0])
-        return [derivatives[k] for k in wanted]
-
-    return Call(
-        op.function, pull_back, [value if value is None else np.ascontiguousarray(value) for value in inputs]
-    )
+    assert op.adjoint is not None
+    fixed = len(inputs) - len(op.adjoint.ndims)
+    derivatives = [k - fixed for k, value in enumerate(inputs) if value is None]
+    return Call(op.function, op.adjoint.function, inputs, derivatives, len(op.ndims))
 
 
 def compiled_call(node: Apply, inputs: Sequence[np.ndarray | None]) -> Call:
@@ -70,10 +68,8 @@ def compiled_call(node: Apply, inputs: Sequence[np.ndarray | None]) -> Call:
         null_gradients="return",
     )
     backward = _compile([*given, *cotangents], derivatives)
-    return Call(_compile(given, outputs), lambda values, _, slopes: backward(*values, *slopes), inputs)
+    return Call(_compile(given, outputs), backward, inputs, range(len(derivatives)))
 
 
-def _compile(inputs: list[Any], outputs: list[Any]) -> Callable[..., Sequence[np.ndarray]]:
-    function = pytensor.function(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
-    function.targetoptions["nogil"] = True
-    return function
+def _compile(inputs: list[Any], outputs: list[Any]) -> Any:
+    return pytensor.function(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn

@@ -7,7 +7,7 @@ leaves it. The others take one value at a time, at any address.
 from math import exp, expm1, log, log1p
 
 import numpy as np
-from numba import float64, int32, njit
+from numba import float64, int32, int64, njit
 
 from bayescovid.dynamics.lanes import WIDTH, add_to, given, if_below, load, root, store
 
@@ -123,3 +123,23 @@ def backward(tape: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> None:
         else:
             for j in range(np.uint64(length)):
                 slopes[of + j] += slopes[to + j] / (values[of + j] + (operation == LOG1P))
+
+
+@njit((given(float64, 1), float64[::1]), **_OPTIONS)
+def put(source: np.ndarray, target: np.ndarray) -> None:
+    """Numba's own assignment to a slice is slower, and far slower to compile."""
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@njit((given(float64, 1), float64[::1]), **_OPTIONS)
+def add(source: np.ndarray, target: np.ndarray) -> None:
+    for k in range(len(source)):
+        target[k] += source[k]
+
+
+@njit((float64[::1], int64), **_OPTIONS)
+def reset(slopes: np.ndarray, output: int) -> None:
+    for k in range(len(slopes)):
+        slopes[k] = 0.0
+    slopes[output] = 1.0

@@ -1,24 +1,41 @@
-"""Plays a finished tape."""
+"""Plays a finished tape in one call of Numba, so that chains never wait for the interpreter's lock.
+
+The few lines that string the machine and the kernels together are generated. They are the same for every model on the
+fused engine, so they too are compiled only once.
+"""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numba import njit
+from pytensor.link.numba.cache import compile_numba_function_src
 
+from bayescovid.dynamics.ops import cache_key
+from bayescovid.inference import frame
 from bayescovid.inference.tape import machine
+from bayescovid.inference.tape.calls import Call
 from bayescovid.inference.tape.recorder import CONSTANTS, Recorder
 
-if TYPE_CHECKING:
-    from bayescovid.inference.tape.calls import Call
+TEMPLATE = """
+def play({arguments}, centre, top, side, blocks, z):
+    put(to_point(centre, top, side, blocks, z), values)
+    {forward}
+    reset(slopes, output)
+    {backward}
+    return values[output], to_gradient(top, side, blocks, slopes[: len(z)])
+"""
+FUNCTIONS = {name: getattr(machine, name) for name in ("forward", "backward", "put", "add", "reset")}
+FUNCTIONS |= {"to_point": frame.to_point, "to_gradient": frame.to_gradient}
 
 
 class Player:
-    """Gives a tape's value and gradient at a vector. Several threads can call it at once."""
+    """A finished tape, whose first addresses are its input and whose result is at `output`."""
 
-    def __init__(self, tape: Recorder, inputs: int, output: int) -> None:
-        self._size, self._inputs, self._output = tape.size, inputs, output
+    def __init__(self, tape: Recorder, output: int) -> None:
+        self._size, self._output = tape.size, output
         self._constants = np.concatenate([np.empty(0), *tape.constants])
         self._steps: list[Any] = []
         for is_code, steps in groupby(tape.steps, key=lambda step: isinstance(step, np.ndarray)):
@@ -29,61 +46,72 @@ class Player:
                 )
             else:
                 self._steps += steps
-        self._idle: list[Callable[[np.ndarray], tuple[float, np.ndarray]]] = []
 
-    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        try:
-            play = self._idle.pop()
-        except IndexError:
-            play = self._with_new_memory()
-        result = play(x)
-        self._idle.append(play)
-        return result
-
-    def _with_new_memory(self) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+    def with_new_memory(self) -> Callable[..., tuple[float, np.ndarray]]:
+        """A function from the parts of a frame and a point in it to the value and the gradient, for one thread."""
         values, slopes = _aligned(self._size + len(self._constants)), _aligned(self._size)
         values[self._size :] = self._constants
-        pairs = [
-            (partial(machine.forward, step, values), partial(machine.backward, step, values, slopes))
-            if isinstance(step, np.ndarray)
-            else _bind(step, values, slopes)
-            for step in self._steps
+        script = _Script(values, slopes, self._output)
+        for step in self._steps:
+            (script.call if isinstance(step, Call) else script.play)(step)
+        source = TEMPLATE.format(
+            arguments=", ".join(script.arguments),
+            forward="\n    ".join(script.forward),
+            backward="\n    ".join(reversed(script.backward)),
+        )
+        on_disk = all(step.results for step in self._steps if isinstance(step, Call))
+        return partial(_compile(source, tuple(script.functions.items()), on_disk), *script.arguments.values())
+
+
+class _Script:
+    """The lines that play each step, and the arrays and functions that they name."""
+
+    def __init__(self, values: np.ndarray, slopes: np.ndarray, output: int) -> None:
+        self.arguments: dict[str, Any] = {"values": values, "slopes": slopes, "output": output}
+        self.functions = dict(FUNCTIONS)
+        self.forward: list[str] = []
+        self.backward: list[str] = []
+
+    def play(self, code: np.ndarray) -> None:
+        name = self._name(code)
+        self.forward.append(f"forward({name}, values)")
+        self.backward.append(f"backward({name}, values, slopes)")
+
+    def call(self, call: Call) -> None:
+        step = len(self.forward)
+        self.functions |= {f"run{step}": call.run, f"pull_back{step}": call.pull_back}
+        varying = iter(self._views("values", call.varying))
+        inputs = [next(varying) if value is None else self._name(value) for value in call.inputs]
+        self.forward.append(f"results{step} = run{step}({', '.join(inputs)})")
+        for k, output in enumerate(self._views("values", call.outputs)):
+            self.forward.append(f"put(results{step}[{k}].ravel(), {output}.reshape(-1))")
+        for k, slope in zip(call.derivatives, self._views("slopes", call.varying), strict=True):
+            self.backward.append(f"add(derivatives{step}[{k}].ravel(), {slope}.reshape(-1))")
+        given = [
+            *inputs,
+            *(f"results{step}[{k}]" for k in range(1, call.results)),
+            *self._views("slopes", call.outputs),
+        ]
+        self.backward.append(f"derivatives{step} = pull_back{step}({', '.join(given)})")
+
+    def _views(self, memory: str, tensors: Sequence[np.ndarray]) -> list[str]:
+        array = self.arguments[memory]
+        return [
+            self._name(array[it.flat[0] if it.size else 0 :][: it.size].reshape(it.shape)) for it in tensors
         ]
 
-        def play(x: np.ndarray) -> tuple[float, np.ndarray]:
-            values[: self._inputs] = x
-            for forward, _ in pairs:
-                forward()
-            slopes.view(np.uint8).fill(0)
-            slopes[self._output] = 1
-            with np.errstate(all="ignore"):
-                for _, backward in reversed(pairs):
-                    backward()
-            return float(values[self._output]), slopes[: self._inputs].copy()
-
-        return play
+    def _name(self, array: np.ndarray) -> str:
+        name = f"array{len(self.arguments)}"
+        self.arguments[name] = array
+        return name
 
 
-def _bind(
-    call: "Call", values: np.ndarray, slopes: np.ndarray
-) -> tuple[Callable[[], None], Callable[[], None]]:
-    def views(memory: np.ndarray, tensors: Sequence[np.ndarray]) -> list[np.ndarray]:
-        return [memory[it.flat[0] if it.size else 0 :][: it.size].reshape(it.shape) for it in tensors]
-
-    varying, d_inputs = iter(views(values, call.varying)), views(slopes, call.varying)
-    inputs = [next(varying) if value is None else value for value in call.inputs]
-    outputs, d_outputs, results = views(values, call.outputs), views(slopes, call.outputs), list[np.ndarray]()
-
-    def forward() -> None:
-        results[:] = call.run(*inputs)
-        for output, result in zip(outputs, results, strict=False):
-            output[...] = result
-
-    def backward() -> None:
-        for slope, derivative in zip(d_inputs, call.pull_back(inputs, results, d_outputs), strict=True):
-            slope += derivative
-
-    return forward, backward
+@cache
+def _compile(source: str, functions: tuple[tuple[str, Any], ...], on_disk: bool) -> Any:
+    key = cache_key(source, [function for _, function in functions]) if on_disk else None
+    return njit(
+        compile_numba_function_src(source, "play", dict(functions), cache_key=key), nogil=True, cache=on_disk
+    )
 
 
 def _aligned(size: int) -> np.ndarray:

@@ -71,7 +71,7 @@ def trace(output: Variable, shapes: Mapping[Variable, tuple[int, ...]]) -> Playe
                 found.update(
                     zip(node.outputs, _apply(tape, node, [found[leaf] for leaf in node.inputs]), strict=False)
                 )
-    return Player(tape, int(ends[-1]), int(tape.packed(_addresses(tape, found[output]))))
+    return Player(tape, int(tape.packed(_addresses(tape, found[output]))))
 
 
 def _apply(tape: Recorder, node: Apply, inputs: Sequence[Any]) -> Sequence[Any]:
@@ -136,7 +136,7 @@ def _elementwise(tape: Recorder, node: Apply, inputs: Sequence[Any]) -> Any:
 
 
 def _call(tape: Recorder, node: Apply, inputs: Sequence[Any]) -> list[Traced]:
-    known = [None if isinstance(value, Traced) else np.asarray(value) for value in inputs]
+    known = [None if isinstance(value, Traced) else np.array(value, order="C") for value in inputs]
     is_kernel = isinstance(node.op, KernelOp)
     call = kernel_call(node.op, known) if is_kernel else compiled_call(node, known)
     varying = [tape.packed(value.addresses) for value in inputs if isinstance(value, Traced)]

@@ -1,6 +1,5 @@
 """The likelihood in a PyMC model: an observed variable over a scan, or the fused kernel."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -71,8 +70,5 @@ def _terms(o: Observations, locations: int) -> np.ndarray:
     return np.column_stack([o.term_of[order], entry[order]])
 
 
-def _pull_back(inputs: Sequence[Any], outputs: Sequence[Any], cotangent: Any) -> Sequence[Any]:
-    return [cotangent[0] * gradient for gradient in outputs[1:]]
-
-
-_fused = KernelOp(kernel.__name__, "likelihood", ndims=(1, 3, 3), differentiable=2, adjoint=_pull_back)
+_adjoint = KernelOp(kernel.__name__, "pull_back", ndims=(3, 3))
+_fused = KernelOp(kernel.__name__, "likelihood", ndims=(1, 3, 3), adjoint=_adjoint)

@@ -119,3 +119,27 @@ def likelihood(
     for k in range(len(terms)):
         d_expected[terms[k, 1]] += totals[terms[k, 0]]
     return np.full(1, total), d_expected.reshape(expected.shape), d_noise.reshape(noise.shape)
+
+
+@njit(cache=True, nogil=True)
+def pull_back(
+    terms: np.ndarray,
+    positions: np.ndarray,
+    known: np.ndarray,
+    expected: np.ndarray,
+    noise: np.ndarray,
+    d_expected: np.ndarray,
+    d_noise: np.ndarray,
+    cotangent: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The adjoint of `likelihood`, which has already worked out its gradients."""
+    return _scaled(d_expected, cotangent[0]), _scaled(d_noise, cotangent[0])
+
+
+@njit(cache=True)
+def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
+    result = np.empty(values.shape)
+    flat, given_flat = result.reshape(-1), values.reshape(-1)
+    for k in range(len(flat)):
+        flat[k] = factor * given_flat[k]
+    return result
