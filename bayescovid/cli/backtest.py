@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -42,15 +42,14 @@ def backtest(
 ) -> None:
     """Refit at past dates, and score the forecasts against what came next."""
     from bayescovid.cli.model_options import make_model
+    from bayescovid.cli.model_options import make_model
     from bayescovid.evaluation import backtesting
     from bayescovid.evaluation.running import cluster
 
     names = [name.strip() for name in model.split(",")]
     if len(names) > 1 and (preset or intervention or config):
-        raise InputError(
-            "--preset, --config and --intervention describe one model. Backtest each on its own."
-        )
-    models: dict[str, Any] = {name: make_model(name, preset, intervention, config) for name in names}
+        raise InputError("--preset, --config and --intervention describe one model. Backtest each alone.")
+    models = {name: make_model(name, preset, intervention, config) for name in names}
     dataset = data.read()
     later = replace(data, files=truth, since=None, until=None).read() if truth else None
     with cluster(scheduler) as client:

@@ -65,8 +65,8 @@ def backtest(
         A folder for the tables, and for each fit as it finishes. A rerun reuses the fits whose data, model,
         settings and code are the same.
     executor
-        Any `concurrent.futures.Executor`, or a Dask client. By default, a local pool with a process for every four
-        cores.
+        Any `concurrent.futures.Executor`, or a Dask client. By default, a local pool with a process for every
+        four cores.
     progress
         Show progress on standard error.
 
@@ -152,7 +152,8 @@ def _origins(origins: Any, data: xr.Dataset) -> list[pd.Timestamp]:
     for date in dates:
         if not first <= date <= last:
             raise InputError(
-                f"The origin {date:%Y-%m-%d} is outside the data, which run from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
+                f"The origin {date:%Y-%m-%d} is outside the data, "
+                f"which run from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
             )
     return dates
 

@@ -18,7 +18,7 @@ METHODS = ("mixture", "median")
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Fits that end on the same day, combined with equal weights. `score` and `hubverse` take it as they do a fit.
+    """Fits that end on the same day, with equal weights. `score` and `hubverse` take it as they do a fit.
 
     It covers the quantities, locations and dates that every member has.
 
@@ -27,12 +27,13 @@ class Ensemble:
     fits
         Two or more, in a list or a mapping.
     method
-        ``"mixture"`` pools the members' draws, so that disagreement widens the bands. ``"median"`` takes the median
-        of the members' values at each quantile, so that one wild member hardly matters.
+        ``"mixture"`` pools the members' draws, so that disagreement widens the bands. ``"median"`` takes the
+        median of the members' values at each quantile, so that one wild member hardly matters.
 
     Examples
     --------
-    >>> bc.Ensemble([ecdc, gem, sird], method="median").bands("deaths", days=28, weekly=True)  # doctest: +SKIP
+    >>> bc.Ensemble([ecdc, gem, sird], method="median").bands("deaths", days=28, weekly=True)  # doctest:
+    +SKIP
     """
 
     fits: Sequence[Fit]

@@ -38,9 +38,9 @@ def hubverse(
     Returns
     -------
     pandas.DataFrame
-        Columns reference_date, target, horizon, location, target_end_date, output_type, output_type_id and value.
-        The target is the stream's name, after ``simulated_`` if the data were. Values are people: the week's
-        total, or the level on its last day.
+        Columns reference_date, target, horizon, location, target_end_date, output_type, output_type_id and
+        value. The target is the stream's name, after ``simulated_`` if the data were. Values are people: the
+        week's total, or the level on its last day.
 
     Examples
     --------
@@ -66,4 +66,4 @@ def hub_table(forecasts: Mapping[str, xr.DataArray], origin: pd.Timestamp, simul
                 output_type_id=float("nan") if is_point else part["quantile"],
             )
         )
-    return pd.concat(parts, ignore_index=True)[list(COLUMNS)]
+    return pd.concat(parts)[list(COLUMNS)].sort_values(list(COLUMNS[:-1]), ignore_index=True)

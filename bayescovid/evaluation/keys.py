@@ -1,4 +1,4 @@
-"""Fingerprints of everything that a result depends on, so that a saved one is reused only for the same question."""
+"""Fingerprints of all that a result depends on, so that a saved one answers only the same question."""
 
 import hashlib
 import inspect

@@ -28,11 +28,11 @@ class Ranks:
     Attributes
     ----------
     ranks
-        One row for each simulation, parameter and location: the true value, its rank among 99 posterior draws,
-        and their median and standard deviation.
+        One row for each simulation, parameter and location: the true value, its rank among 99 posterior
+        draws, and their median and standard deviation.
     fits
-        One row for each simulation: status (converged, not converged or failed), message, runtime in seconds, and
-        whether a saved result was reused.
+        One row for each simulation: status (converged, not converged or failed), message, runtime in seconds,
+        and whether a saved result was reused.
 
     Examples
     --------
@@ -46,8 +46,8 @@ class Ranks:
     def table(self) -> pd.DataFrame:
         """By parameter and location, the least uniform first.
 
-        mean_rank should be near 49.5, and coverage_50 and coverage_90 near 0.5 and 0.9. p_value tests that the
-        ranks are uniform, and p_adjusted allows for the number of rows by Holm's method.
+        mean_rank should be near 49.5, and coverage_50 and coverage_90 near 0.5 and 0.9. p_value tests that
+        the ranks are uniform, and p_adjusted allows for the number of rows by Holm's method.
         """
         rank = self.ranks["rank"]
         marked = self.ranks.assign(in_50=rank.between(25, 74), in_90=rank.between(5, 94))
@@ -81,9 +81,8 @@ class Ranks:
 
     def __repr__(self) -> str:
         counts = self.fits["status"].value_counts().reindex([CONVERGED, NOT_CONVERGED, FAILED], fill_value=0)
-        lines = [
-            f"{len(self.fits)} fits to SIMULATED data: {', '.join(f'{n} {name}' for name, n in counts.items())}."
-        ]
+        tally = ", ".join(f"{count} {name}" for name, count in counts.items())
+        lines = [f"{len(self.fits)} fits to SIMULATED data: {tally}."]
         if counts[FAILED]:
             first = self.fits.loc[self.fits["status"] == FAILED, "message"].iloc[0]
             lines.append(f"Failed fits have no ranks, which can bias the rest. The first: {first}")

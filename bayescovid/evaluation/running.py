@@ -55,8 +55,8 @@ class Outcome:
 def run(jobs: Sequence[Job], executor: Executor | None, folder: Path | None, show: bool) -> Iterator[Outcome]:
     """Yield each job's outcome: first those saved in `folder`, then the others as they finish.
 
-    Results come back to this process to be saved, so the workers need no shared disk. A failure is not saved, and
-    so is tried again by the next run.
+    Results come back to this process to be saved, so the workers need no shared disk. A failure is not saved,
+    and so is tried again by the next run.
     """
     if executor is not None and not isinstance(executor, Executor):
         if not hasattr(executor, "get_executor"):
@@ -98,7 +98,7 @@ def fit_job(name: str, model: Model, data: xr.Dataset, arguments: Mapping[str, A
 
 
 def finished(fit: Fit) -> Fit:
-    """Pass a fit on, unless Ctrl-C cut it short: that ends the whole run, and must not be saved as its result."""
+    """Pass a fit on, unless Ctrl-C cut it short: that ends the whole run, and must not be saved."""
     if fit.method == "nuts" and not fit.diagnostics.complete:
         raise KeyboardInterrupt
     return fit

@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018): whether the posterior that is computed is the right one."""
+"""Simulation-based calibration (Talts et al. 2018): whether the computed posterior is the right one."""
 
 import os
 from collections.abc import Mapping
@@ -38,15 +38,17 @@ def sbc(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Ranks:
-    """Draw parameters from the prior, simulate counts, refit, and rank each true value among the posterior draws.
+    """Simulate from the prior, refit, and rank each true value among the posterior draws.
 
-    If the computation is right, the ranks are uniform. This says nothing on whether the model suits real data.
+    If the computation is right, the ranks are uniform. This says nothing on whether the model suits real
+    data.
 
     Parameters
     ----------
     data
-        The design: locations, populations, measures, and which values were reported. All that the model takes from
-        the data before it fits, such as the start date, is taken from these and held in every simulation.
+        The design: locations, populations, measures, and which values were reported. All that the model takes
+        from the data before it fits, such as the start date, is taken from these and held in every
+        simulation.
     simulations
         How many fits. A rerun with more reuses those in `out`.
     method

@@ -38,8 +38,8 @@ class Scorecard:
     Attributes
     ----------
     scores
-        One row for each model, quantity, origin, location and horizon that was scored, with the flat baseline's
-        scores on the same target beside the model's.
+        One row for each model, quantity, origin, location and horizon that was scored, with the flat
+        baseline's scores on the same target beside the model's.
     fits
         One row for each model and origin: status (converged, not converged or failed), message, runtime in
         seconds, and whether a saved fit was reused.
@@ -70,8 +70,9 @@ class Scorecard:
     def table(self, *by: str) -> pd.DataFrame:
         """Mean scores by model and quantity, and by any of ``"origin"``, ``"location"`` and ``"horizon"``.
 
-        relative and relative_log are the summed weighted interval score over the baseline's on the same targets.
-        The last columns count the fits. Those that did not converge are scored; those that failed have no targets.
+        relative and relative_log are the summed weighted interval score over the baseline's on the same
+        targets. The last columns count the fits. Those that did not converge are scored; those that failed
+        have no targets.
         """
         for key in by:
             require_choice("column to group by", key, KEYS)

@@ -15,7 +15,8 @@ def score_draws(draws: np.ndarray, observed: np.ndarray, uniform: np.ndarray) ->
     Parameters
     ----------
     draws
-        (target, draw). One draw is a point forecast: its scores are its absolute error, and it has no coverage.
+        (target, draw). One draw is a point forecast: its scores are its absolute error, and it has no
+        coverage.
     observed
         (target), not negative.
     uniform
@@ -27,8 +28,8 @@ def score_draws(draws: np.ndarray, observed: np.ndarray, uniform: np.ndarray) ->
     columns = {"observed": observed, "median": quantiles[:, len(LEVELS) // 2]}
     for suffix, scale in (("", np.asarray), ("_log", np.log1p)):
         truth, points = scale(observed), scale(quantiles)
-        # Twice the mean quantile loss is the weighted interval score (Bracher et al. 2021). It is taken this way
-        # because the NumPy back end of scoringrules 0.11 has the median's term of that score wrong.
+        # Twice the mean quantile loss is the weighted interval score (Bracher et al. 2021). It is taken this
+        # way because the NumPy back end of scoringrules 0.11 has the median's term of that score wrong.
         losses = scoringrules.quantile_score(truth[:, None], points, LEVELS, backend="numpy")
         columns[f"wis{suffix}"] = 2 * losses.mean(axis=1)
         columns |= {part + suffix: value for part, value in zip(PARTS, _parts(points, truth), strict=True)}
@@ -44,7 +45,7 @@ def score_draws(draws: np.ndarray, observed: np.ndarray, uniform: np.ndarray) ->
 
 
 def _parts(quantiles: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The weighted interval score split into `PARTS`. The median is an interval without width, at half weight."""
+    """The weighted interval score in its `PARTS`. The median is an interval of no width, at half weight."""
     count = len(LEVELS) // 2 + 1
     lower, upper = quantiles[:, :count], quantiles[:, ::-1][:, :count]
     weights = np.where(LEVELS[:count] == 0.5, 1, 2) / len(LEVELS)

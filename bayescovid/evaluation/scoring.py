@@ -92,8 +92,8 @@ class Scorer:
         origin, last = data.indexes["date"][-1], self.truth.indexes["date"][-1]
         if (last - origin).days < 7:
             raise InputError(
-                f"The truth ends on {last:%Y-%m-%d}, less than a week after the origin {origin:%Y-%m-%d}. Give a "
-                "later file as the truth, or an earlier origin."
+                f"The truth ends on {last:%Y-%m-%d}, less than a week after the origin {origin:%Y-%m-%d}. "
+                "Give a later file as the truth, or an earlier origin."
             )
         if not data.indexes["location"].isin(self.truth.indexes["location"]).any():
             raise InputError(

@@ -46,8 +46,9 @@ def sensitivity(
     Parameters
     ----------
     priors
-        Names of parameters: each one's prior is moved down and up by one of its standard deviations, on the logit
-        or log scale. Or a mapping from labels to priors as a model takes them, which replace those of `model`.
+        Names of parameters: each one's prior is moved down and up by one of its standard deviations, on the
+        logit or log scale. Or a mapping from labels to priors as a model takes them, which replace those of
+        `model`.
     method
         ``"nuts"`` or ``"laplace"``.
     seed, settings, out, executor, progress
@@ -57,8 +58,9 @@ def sensitivity(
     -------
     pandas.DataFrame
         Columns variant, result, location, 2.5%, median, 97.5%, shift, width, status and message. shift is the
-        median's move in the reference's posterior standard deviations (its 95% interval over 3.92), and width is
-        the interval's width over the reference's. The variant ``"another seed"`` shows what chance alone does.
+        median's move in the reference's posterior standard deviations (its 95% interval over 3.92), and width
+        is the interval's width over the reference's. The variant ``"another seed"`` shows what chance alone
+        does.
 
     Examples
     --------
@@ -116,11 +118,11 @@ def _variants(model: BayesianModel, priors: Any) -> Iterator[tuple[str, Bayesian
 
 
 def _moved(row: Parameter, steps: int) -> Prior:
-    """A prior with the same bounds and the same spread on the logit or log scale, centred `steps` spreads away."""
+    """A prior with the same bounds, moved by `steps` of its spread on the logit or log scale."""
     if not row.free or row.only is not None:
         where = "" if row.only is None else " in some locations"
         raise InputError(
-            f"{row.name} is fixed{where}, so it has no one prior to move. Give the values to try in a mapping, "
+            f"{row.name} is fixed{where}, so it has no one prior to move. Give other values in a mapping, "
             f"such as {{'larger': {{{row.name!r}: {1.2 * row.mean:g}}}}}."
         )
     (centre, spread), (lower, upper) = row.unconstrained(), row.bounds

@@ -15,7 +15,7 @@ SETTINGS = ("engine", *(field.name for field in fields(Sampling) if field.name n
 
 
 def fit_settings(model: Model, method: str, seed: int, settings: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The arguments of ``model.fit``, checked before any worker starts. Point baselines take no `settings`."""
+    """The arguments of ``model.fit``, checked before any worker starts. Baselines take no `settings`."""
     require_count("seed", seed, 0, 2**63 - 1)
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings must be a mapping such as {{'draws': 500}}, not {settings!r}.")

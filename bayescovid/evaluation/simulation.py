@@ -19,8 +19,8 @@ from bayescovid.models.serosurvey import Serosurvey
 def simulate(model: BayesianModel, setup: Setup, seed: Sequence[int]) -> tuple[xr.Dataset, Setup]:
     """One draw of every parameter, with the counts' ``log_likelihood``, and `setup` with those counts in it.
 
-    The likelihood gives each count a distribution that depends on the earlier counts of its series. So counts are
-    drawn a step at a time, each from the filter run on those before it.
+    The likelihood gives each count a distribution that depends on the earlier counts of its series. So counts
+    are drawn a step at a time, each from the filter run on those before it.
     """
     ctx, o = ArrayContext(setup.locations, seed=seed), setup.observations
     latest = [name for name in LATEST if name in model.quantities]

@@ -1,4 +1,4 @@
-"""What is forecast: weekly blocks aligned to an origin, as reported, from a fit, and from the flat baseline."""
+"""What is forecast: weekly blocks aligned to an origin, as reported and as forecast."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -35,10 +35,10 @@ def week_ends(origin: pd.Timestamp, horizons: Any) -> pd.DatetimeIndex:
 def weekly_reports(
     data: xr.Dataset, stream: str, ends: pd.DatetimeIndex, *, partial: bool = False
 ) -> np.ndarray:
-    """A stream in the consecutive blocks with these `ends` (location, block): their total, or the last day's level.
+    """A stream (location, block) in consecutive blocks with these `ends`: the total, or the last day's level.
 
-    A block that is not fully reported is NaN. With `partial` it is the mean of its reported days times seven, or
-    the latest level in it.
+    A block that is not fully reported is NaN. With `partial` it is the mean of its reported days times seven,
+    or the latest level in it.
     """
     days = pd.date_range(end=ends[-1], periods=7 * len(ends))
     values, spans = (
@@ -54,7 +54,7 @@ def weekly_reports(
 
 
 def forecast(fit: Any, streams: Sequence[str], weeks: int) -> dict[str, xr.DataArray]:
-    """A fit's draws (location, horizon, draw) of each stream, at horizons 1 to `weeks`. NaN is no forecast."""
+    """A fit's draws (location, horizon, draw) of each stream, up to `weeks` ahead. NaN is no forecast."""
     if not streams:
         raise InputError(
             f"The model forecasts none of the streams asked for. It has: {', '.join(fit.quantities)}."
@@ -70,8 +70,8 @@ def forecast(fit: Any, streams: Sequence[str], weeks: int) -> dict[str, xr.DataA
 def flat_baseline(data: xr.Dataset, stream: str, weeks: int) -> xr.DataArray:
     """The last week carried forward, as draws (location, horizon, draw) from the last day of `data`.
 
-    Each week ahead adds one of the series' past changes from week to week, with either sign, and the result is cut
-    off at zero. The draws are evenly spaced quantiles of that sum, so there is no randomness in them.
+    Each week ahead adds one of the series' past changes from week to week, with either sign, and the result
+    is cut off at zero. The draws are evenly spaced quantiles of that sum, so there is no randomness in them.
     """
     origin = data.indexes["date"][-1]
     history = weekly_reports(

@@ -17,7 +17,7 @@ MOST_PANELS = 20
 
 
 def plot_scorecard(card: "Scorecard") -> Figure:
-    """A row for each quantity: the relative score and the coverage by horizon, and the histogram of the PIT."""
+    """A row for each quantity: relative score and coverage by horizon, and the histogram of the PIT."""
     if card.scores.empty:
         raise InputError("No forecast was scored, so there is nothing to plot.")
     table, quantities = card.table("horizon"), card.scores["quantity"].unique()

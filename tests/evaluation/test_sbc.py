@@ -127,7 +127,8 @@ def test_sensitivity_follows_the_prior_only_where_the_data_are_weak(here):
         table = bc.sensitivity(model, DATA, "level", settings={"draws": 1000, "chains": 2}, **here)
         return table.set_index("variant")
 
-    # Without data, the median of 28 days' deaths is the prior's, and moving the prior multiplies it by exp(0.5).
+    # Without data, the median of 28 days' deaths is the prior's, and moving the prior multiplies it by
+    # exp(0.5).
     weak, strong = shifts(1e-6), shifts(1.0)
     expected = 28 * 20 * np.exp(-0.125 + np.array([0, 0, -0.5, 0.5]))
     assert weak.index.tolist() == ["reference", "another seed", "level lower", "level higher"]
