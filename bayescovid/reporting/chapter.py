@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bayescovid.data.schema import STREAMS
 from bayescovid.reporting import headlines, priors, style, words
-from bayescovid.reporting.fans import Fan
+from bayescovid.reporting.fans import REFERENCE, Fan
 from bayescovid.reporting.headlines import Table
 from bayescovid.reporting.observed import draw_measures
 from bayescovid.results.fit import Fit
@@ -115,7 +115,7 @@ def _multiples(fit: Fit, fan: Fan, codes: list[str]) -> Figure:
     figure, axes = style.sheet(len(codes), across, height=5.2 / across, **room)
     names = words.alphabetical(fit.data)
     for ax, code in zip(axes, codes, strict=True):
-        fan.draw(ax, code)
+        fan.draw(ax, code, log=fan.quantity in REFERENCE)
         style.title(ax, style.shortened(names[code]))
     figure.supylabel(
         style.literal(words.axis_label(fan.quantity)), x=0.005, fontsize=style.NORMAL + 1, color=style.INK
@@ -128,9 +128,9 @@ def _multiples(fit: Fit, fan: Fan, codes: list[str]) -> Figure:
 def _place(fit: Fit, fans: Sequence[Fan], code: str) -> Figure:
     across = min(len(fans), 2 if len(fans) == 4 else 3)
     room = {"left": 0.8, "between": 0.85, "above": 0.42 if "measures" in fit.data else 0.28, "below": 0.3}
-    figure, axes = style.sheet(len(fans), across, height=0.4 + 2.7 / across, **room)
+    figure, axes = style.sheet(len(fans), across, height=0.9 + 2.1 / across, **room)
     for ax, fan in zip(axes, fans, strict=True):
-        fan.draw(ax, code)
+        fan.draw(ax, code, log=fan.quantity in REFERENCE)
         style.title(ax, words.heading(fan.quantity), above=draw_measures(ax, fit.data, code))
         ax.set_ylabel(words.unit(fan.quantity), fontsize=style.SMALL, color=style.GREY)
     style.stamp(axes, simulated=fit.simulated, passed=fit.diagnostics.passed)

@@ -41,7 +41,8 @@ def overlay(table: "Comparison", quantity: str | None, *, locations: Any, log: b
         if quantity == "rt":
             panel.axhline(1, color=style.GREY, linewidth=0.7, zorder=1)
         # An early interval can be many times wider than the curves are high, and would flatten them.
-        top = min(panel.get_ylim()[1], 1.5 * float(middles.max())) or 1
+        most = 1 if quantity == "attack_rate" else 1.5 * float(middles.max())
+        top = min(panel.get_ylim()[1], most) or 1
         panel.set_ylim(max(panel.get_ylim()[0], top / (200 if quantity == "rt" else 1e6)) if log else 0, top)
         panel.margins(x=0)
     if ax is None:

@@ -24,7 +24,7 @@ HEADROOM = (
     2.5  # a linear axis stops at this multiple of the reports and the 50% band, however wide the 95% band
 )
 MOST_PANELS_WITH_MEASURES = 9
-REFERENCE = {"rt": 1.0, "contacts": 1.0}
+REFERENCE = {"rt": 1.0, "contacts": 1.0}  # ratios, and the level that they are read against
 
 
 @dataclass(frozen=True)
@@ -114,12 +114,17 @@ class Fan:
         core = max(highest(centre, reported, *bands[1:]), REFERENCE.get(self.quantity, 0))
         top = max(core, highest(centre, *bands))
         if not log:
-            top = max(min(top, HEADROOM * max(core, self.whole)), 3 * self.whole) or 1.0
+            if self.quantity != "attack_rate":  # which cannot run away
+                top = min(top, HEADROOM * max(core, self.whole))
+            top = max(top, 3 * self.whole) or 1.0
             return -0.03 * top, 1.06 * top
         values = np.concatenate([part.ravel() for part in (centre, reported, *bands)])
         top = max(top, 10 * self.whole) or 1.0
         floor = 1.0 if "people" in words.unit(self.quantity) and top >= 10 else top / 1000
-        return 0.6 * max(values[values > 0].min(initial=top), floor), 1.5 * top
+        floor = 0.1 if self.quantity in REFERENCE else floor
+        return 0.6 * max(
+            values[values > 0].min(initial=min(top, REFERENCE.get(self.quantity, top))), floor
+        ), 1.5 * top
 
 
 def plot_fit(

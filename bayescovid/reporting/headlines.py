@@ -113,10 +113,10 @@ def peaks(fit: Fit, drawn: xr.Dataset) -> dict[str, Table]:
     """
     names, past = words.alphabetical(fit.data), drawn.indexes["date"] <= fit.last_day
     chosen = [name for name in BEDS if name in drawn] or [n for n in ("infections", "deaths") if n in drawn]
-    windows = {f"Peak to {day(fit.last_day)}": drawn.sel(date=past)} if past.any() else {}
+    windows = {Cell("Peak so far", f"to {day(fit.last_day)}"): drawn.sel(date=past)} if past.any() else {}
     if not past.all():
-        windows[f"Peak from {_span(drawn.sel(date=~past))}"] = drawn.sel(date=~past)
-    headers = [Cell(""), *(Cell(text) for window in windows for text in (window, "Its date"))]
+        windows[Cell("Peak in the forecast", _span(drawn.sel(date=~past)))] = drawn.sel(date=~past)
+    headers = [Cell(""), *(cell for window in windows for cell in (window, Cell("Its date")))]
     tables = {code: Table(headers, [], [k > 0 for k in range(len(headers))]) for code in names if chosen}
     for name in chosen:
         found = [questions.peak(window[name], LEVELS) for window in windows.values()]

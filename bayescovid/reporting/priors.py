@@ -42,15 +42,15 @@ def _updates(fit: Fit) -> list[Update]:
     for name, rows in labels.groupby("parameter", sort=False):
         draws = (values[..., rows.index].reshape(-1, len(rows)) for values in (before, after))
         found.append(Update(str(name), posterior[rows["variable"].iloc[0]].attrs["unit"], *draws))
-    return found
+    return [update for update in found if np.ptp(update.posterior) > 0]
 
 
 def update_figures(fit: Fit) -> Iterator[Callable[[], Figure]]:
-    """What draws each figure: of the parameters with one value, then of those with one a location."""
+    """What draws each figure: of the parameters with a value for each location, then of the others."""
     found = _updates(fit)
     single = [update for update in found if update.posterior.shape[1] == 1]
     several = [update for update in found if update.posterior.shape[1] > 1]
-    for group, height in [(single, 0.9), (several, 0.3 + 0.125 * fit.data.sizes["location"])]:
+    for group, height in [(several, 0.3 + 0.125 * fit.data.sizes["location"]), (single, 0.9)]:
         at_once = ACROSS * int(np.clip(11 // (height + 0.9), 1, MOST_ROWS))
         for first in range(0, len(group), at_once):
             yield partial(_figure, fit, group[first : first + at_once], height)
@@ -77,7 +77,7 @@ def _figure(fit: Fit, chosen: list[Update], height: float) -> Figure:
 
 def _folded(name: str) -> str:
     text = style.literal(name)
-    middle = text.rfind("_", 0, 27) + 1
+    middle = text.find("[") if "[" in text else text.rfind("_", 0, 27) + 1
     return f"{text[:middle]}\n{text[middle:]}" if len(text) > 27 and middle else text
 
 
@@ -92,10 +92,10 @@ def _scale(ax: Axes, update: Update) -> np.ndarray:
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(ticker.LogLocator(numticks=4))
         ax.xaxis.set_minor_locator(ticker.NullLocator())
-        edges = np.geomspace(low, high, 41)
+        edges = np.geomspace(low, high, 31)
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
-        edges = np.linspace(low, high if high > low else low + 1, 41)
+        edges = np.linspace(low, high if high > low else low + 1, 31)
     ax.xaxis.set_major_formatter(style.plain)
     return edges
 

@@ -80,13 +80,13 @@ def sheet(
     All in inches: a panel's `height`, the room `left` of the first column and `between` columns, and the room
     `above` and `below` each row.
     """
-    rows, right, key = ceil(count / columns), 0.2, 0.45
+    rows, right, head, key = ceil(count / columns), 0.2, 0.16, 0.4
     width = (PAGE_INCHES - left - right - between * (columns - 1)) / columns
-    tall = rows * (above + height + below) + key
+    tall = head + rows * (above + height + below) + key
     figure = Chart(figsize=(PAGE_INCHES, tall))
     grid = figure.add_gridspec(rows, columns, wspace=between / width, hspace=(above + below) / height)
     grid.update(left=left / PAGE_INCHES, right=1 - right / PAGE_INCHES)
-    grid.update(top=1 - above / tall, bottom=(key + below) / tall)
+    grid.update(top=1 - (head + above) / tall, bottom=(key + below) / tall)
     return figure, [dress(figure.add_subplot(grid[k])) for k in range(count)]
 
 
@@ -150,22 +150,44 @@ def legend(figure: Figure, axes: Sequence[Axes], *, own: bool = True) -> None:
     look: dict[str, Any] = {"frameon": False, "fontsize": SMALL, "handlelength": 1.6, "columnspacing": 1.4}
     if key and (own or (isinstance(figure, Chart) and figure.legends)):
         figure.legends.clear()
-        across = max(1, int(figure.get_figwidth() / (0.55 + 0.06 * max(map(len, key)))))
+        across = _columns_that_fit([0.42 + 0.062 * len(label) for label in key], figure.get_figwidth())
         figure.legend(key.values(), key, loc="outside lower center", ncols=across, **look)
     elif key:
         axes[0].legend(key.values(), key, **look)
 
 
 def stamp(axes: Axes | Sequence[Axes], *, simulated: bool, passed: bool = True) -> None:
-    """Say that the data are simulated, or that the fit failed: on each panel, so that no crop loses it."""
-    words = [word for word, applies in [(SIMULATED, simulated), (FAILED, not passed)] if applies]
-    for ax in [axes] if isinstance(axes, Axes) else axes:
+    """Say that the data are simulated or that the fit failed: atop our figure, or in the user's axes."""
+    axes = [axes] if isinstance(axes, Axes) else axes
+    own = isinstance(figure := root(axes[0]), Chart)
+    look: dict[str, Any] = {
+        "color": ALARM,
+        "fontsize": SMALL,
+        "fontweight": "bold",
+        "zorder": 10,
+        "gid": "stamp",
+    }
+    for ax in figure.axes[:1] if own else axes:
+        words = {word for word, applies in [(SIMULATED, simulated), (FAILED, not passed)] if applies}
         for earlier in [text for text in ax.texts if text.get_gid() == "stamp"]:
-            words = sorted({*words, *earlier.get_text().split("\n")}, reverse=True)
+            words.update(word for word in (SIMULATED, FAILED) if word in earlier.get_text())
             earlier.remove()
-        if words:
-            look: dict[str, Any] = {"color": ALARM, "fontsize": SMALL - 1, "fontweight": "bold", "zorder": 10}
-            ax.text(0.02, 0.97, "\n".join(words), transform=ax.transAxes, va="top", gid="stamp", **look)
+        if words and own:
+            place: dict[str, Any] = {"xycoords": ("axes fraction", ax.title), "textcoords": "offset points"}
+            ax.annotate("; ".join(sorted(words, reverse=True)), (0, 1), (0, 3), va="bottom", **place, **look)
+        elif words:
+            ax.text(
+                0.02, 0.97, "\n".join(sorted(words, reverse=True)), transform=ax.transAxes, va="top", **look
+            )
+
+
+def _columns_that_fit(widths: list[float], room: float) -> int:
+    """As few rows as the entries of a key allow, which fills its columns first."""
+    for rows in range(1, len(widths)):
+        columns = np.array_split(widths, ceil(len(widths) / rows))
+        if sum(map(max, columns)) <= room:
+            return len(columns)
+    return 1
 
 
 def plain(value: float, position: float = 0) -> str:

@@ -14,7 +14,7 @@ QUANTITIES = {
     "active": ("Active cases", "people"),
     "infections": ("Infections", "people a {}"),
     "cumulative_infections": ("Infections so far", "people"),
-    "attack_rate": ("Share ever infected", "of the population"),
+    "attack_rate": ("Ever infected", "share of the population"),
     "rt": ("Rt", "infections per infection"),
     "contacts": ("Contacts", "share of normal"),
 }

@@ -92,6 +92,15 @@ def test_two_fans_share_the_users_axes(failed):
     assert [text.get_text() for text in ax.texts] == ["SIMULATED DATA\nFAILED ITS DIAGNOSTICS"]
 
 
+def test_our_own_figure_is_stamped_once_and_clear_of_the_panels(failed):
+    figure = failed.plot("deaths")
+    figure.draw_without_rendering()
+    (stamp,) = [text for ax in figure.axes for text in ax.texts]
+    assert stamp.get_text() == "SIMULATED DATA; FAILED ITS DIAGNOSTICS"
+    box = stamp.get_window_extent()
+    assert figure.axes[0].title.get_window_extent().y1 <= box.y0 and box.y1 <= figure.bbox.y1
+
+
 def test_figures_save_show_names_as_text_and_leave_no_trace(prior, hostile):
     before, open_figures = dict(dict.items(matplotlib.rcParams)), pyplot.get_fignums()
     figure = pickle.loads(pickle.dumps(prior.plot("rt")))
