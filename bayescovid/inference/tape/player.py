@@ -19,7 +19,7 @@ from bayescovid.inference.tape import machine
 from bayescovid.inference.tape.calls import Call
 from bayescovid.inference.tape.recorder import CONSTANTS, Recorder
 
-TEMPLATE = """
+TEMPLATE = """\
 def play({arguments}, centre, top, side, blocks, z):
     put(to_point(centre, top, side, blocks, z), values)
     {forward}
@@ -109,9 +109,8 @@ class _Script:
 @cache
 def _compile(source: str, functions: tuple[tuple[str, Any], ...], on_disk: bool) -> Any:
     key = cache_key(source, [function for _, function in functions]) if on_disk else None
-    return njit(
-        compile_numba_function_src(source, "play", dict(functions), cache_key=key), nogil=True, cache=on_disk
-    )
+    names = dict(functions, __name__=__name__)  # Numba imports that module when it loads the cache
+    return njit(compile_numba_function_src(source, "play", names, cache_key=key), nogil=True, cache=on_disk)
 
 
 def _aligned(size: int) -> np.ndarray:
