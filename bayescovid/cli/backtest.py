@@ -42,7 +42,6 @@ def backtest(
 ) -> None:
     """Refit at past dates, and score the forecasts against what came next."""
     from bayescovid.cli.model_options import make_model
-    from bayescovid.cli.model_options import make_model
     from bayescovid.evaluation import backtesting
     from bayescovid.evaluation.running import cluster
 
