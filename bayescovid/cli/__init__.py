@@ -37,7 +37,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     app.callback()(_program)
     for name in COMMANDS:
-        app.command(name)(getattr(import_module(f"bayescovid.cli.{name}"), name))
+        command = getattr(import_module(f"bayescovid.cli.{name}"), name)
+        first_line = (command.__doc__ or "").partition("\n")[0]  # in full: the list would cut it short
+        app.command(name, short_help=first_line)(command)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
