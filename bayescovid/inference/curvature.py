@@ -12,11 +12,14 @@ if TYPE_CHECKING:
 STEP = 0.05  # in a frame's units, which are about one standard deviation
 
 
-def measure(density: "Density", frame: Frame, z: np.ndarray) -> tuple[Arrow, np.ndarray]:
+def measure(
+    density: "Density", frame: Frame, z: np.ndarray, *, rough: bool = False
+) -> tuple[Arrow, np.ndarray]:
     """The negative Hessian at `z`, and the gradient there of the log volume of the normal that it implies.
 
     The volume leaves out the scales, and holds if the frame whitens the rest. One row is moved in all locations
-    at once, so the number of gradients does not grow with them.
+    at once, so the number of gradients does not grow with them. A `rough` measure looks to one side only, and
+    has no volume.
     """
     shared, locations = density.shared, density.locations
     rows = (density.size - shared) // locations
@@ -28,7 +31,8 @@ def measure(density: "Density", frame: Frame, z: np.ndarray) -> tuple[Arrow, np.
     for k in range(shared + rows):
         move, first = np.zeros(density.size), shared + (k - shared) * locations
         move[k if k < shared else slice(first, first + locations)] = STEP
-        above, below = density(frame, z + move)[1], density(frame, z - move)[1]
+        above = density(frame, z + move)[1]
+        below = 2 * middle - above if rough else density(frame, z - move)[1]
         slopes[k] = (below - above) / (2 * STEP)
         if k >= density.scales:
             volume += (above + below - 2 * middle) / (2 * STEP**2)
@@ -39,5 +43,5 @@ def measure(density: "Density", frame: Frame, z: np.ndarray) -> tuple[Arrow, np.
 
 def average(density: "Density", frame: Frame, points: np.ndarray) -> Arrow:
     """The mean negative Hessian over posterior draws. Unlike that at any one point, it allows for curved ridges."""
-    parts = zip(*(measure(density, frame, z)[0] for z in points), strict=True)
+    parts = zip(*(measure(density, frame, z, rough=True)[0] for z in points), strict=True)
     return Arrow(*(np.mean(part, axis=0) for part in parts))

@@ -54,7 +54,7 @@ def _explore(density: "Density", frame: Frame, sampling: Sampling) -> Frame:
         raise KeyboardInterrupt
     points = chains.z.reshape(-1, density.size)
     with progress("Measuring the posterior's shape", show=sampling.progress):
-        return frame.whitened(average(density, frame, points))._replace(
+        return frame.whitened(average(density, frame, points[::2]))._replace(
             centre=frame.point(points.mean(axis=0))
         )
 

@@ -77,7 +77,7 @@ def project(model: "BayesianModel", tree: xr.DataTree, request: Request) -> xr.D
                         paths[name], ctx.data("", np.where(latest < 0, np.nan, latest))
                     )
                 elif noisy:
-                    paths[name] = reporter.counts(paths[name], rhythms[name], dates[0].dayofweek)
+                    paths[name] = reporter.counts(paths[name], rhythms[name], dates[0].day_of_week)
         for name, result in results.items():
             result[batch] = ctx.by_draw(paths[name][..., : len(dates), :]).swapaxes(-1, -2)
     return xr.Dataset({name: (list(coords), result) for name, result in results.items()}, coords)

@@ -73,7 +73,7 @@ def simulate(seed: int = 0) -> tuple[xr.Dataset, xr.Dataset]:
         .transpose("location", "date")
     )
     for name in STREAMS:
-        pattern = np.array(WEEKDAYS)[DATES.dayofweek] if name in ("cases", "deaths") else 1.0
+        pattern = np.array(WEEKDAYS)[DATES.day_of_week] if name in ("cases", "deaths") else 1.0
         spread = REPORT_SD / 3 if name in LEVEL_STREAMS else REPORT_SD
         rates = truth[name].to_numpy() * pattern * generator.gamma(spread**-2, spread**2, truth[name].shape)
         data[name] = (("location", "date"), generator.poisson(rates).astype(float))

@@ -32,7 +32,7 @@ class Rhythm:
         )
         trend = daily.rolling(7, center=True).mean().tail(RECENT_DAYS)
         trend = trend.where(trend > 0)
-        daily, days = daily.tail(RECENT_DAYS).where(trend.notna()), trend.index.dayofweek
+        daily, days = daily.tail(RECENT_DAYS).where(trend.notna()), trend.index.day_of_week
         reported, smooth = (
             part.groupby(days).sum().reindex(range(7), fill_value=0) for part in (daily, trend)
         )
