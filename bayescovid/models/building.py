@@ -72,6 +72,8 @@ class GraphContext(Context):
     ) -> Any:
         if is_scale:
             self.scales.append(name)
+        if shared and getattr(sd, "ndim", 0):
+            sd = sd[..., 0]
         variable = pm.Normal(name, mean, sd, dims=self._dims(axes, shared))
         return variable[..., None] if shared else variable
 

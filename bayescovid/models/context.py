@@ -55,8 +55,9 @@ class Context(ABC):
     ) -> Any:
         """A latent normal variable (*axes, place), which is the only kind there is.
 
-        A `shared` one is the same for all locations, and should be standard normal. `is_scale` marks shared ones
-        that set the size of some noise. The search for the mode begins at `start`, or else at `mean`.
+        A `shared` one is the same for all locations, with mean 0 and an `sd` that is shared too. `is_scale` marks
+        shared ones that set the size of some noise.
+        The search for the mode begins at `start`, or else at `mean`.
         """
 
     @abstractmethod
