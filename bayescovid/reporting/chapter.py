@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -11,7 +12,7 @@ from bayescovid.data.schema import STREAMS
 from bayescovid.reporting import headlines, priors, style, words
 from bayescovid.reporting.fans import REFERENCE, Fan
 from bayescovid.reporting.headlines import Table
-from bayescovid.reporting.observed import draw_measures
+from bayescovid.reporting.observed import draw_measures, last_report
 from bayescovid.results.fit import Fit
 
 PANELS = (  # of one location, in reading order; a model has some of them
@@ -46,8 +47,8 @@ class Chapter:
 
     Attributes
     ----------
-    days
-        How far the forecast runs.
+    today, end
+        The last day with a report, and the last of the forecast.
     intervals
         What the intervals of the tables are, if there are any.
     """
@@ -55,7 +56,8 @@ class Chapter:
     label: str
     anchor: str
     fit: Fit
-    days: int
+    today: pd.Timestamp
+    end: pd.Timestamp
     intervals: str
     headline: Table
     overview: list[Picture]
@@ -75,7 +77,8 @@ class Chapter:
         fans = [Fan.of(fit, drawn[name]) for name in shown]
         names = words.alphabetical(fit.data)
         anchors = {code: f"{anchor}-{k}" for k, code in enumerate(names, 1)}
-        peaks = headlines.peaks(fit, drawn)
+        today = last_report(fit.data)
+        peaks = headlines.peaks(fit, drawn, today)
         places = [
             Place(name, anchors[code], Picture(name, partial(_place, fit, fans, code)), peaks.get(code))
             for code, name in names.items()
@@ -85,9 +88,10 @@ class Chapter:
             label,
             anchor,
             fit,
-            days,
+            today,
+            drawn.indexes["date"][-1],
             " or ".join(sorted(kinds)),
-            headlines.headline(fit, drawn, anchors),
+            headlines.headline(fit, drawn, today, anchors),
             list(_overview(fit, fans)) if len(names) > 1 else [],
             places,
             [Picture("Priors beside posteriors", draw) for draw in priors.update_figures(fit)],

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from bayescovid.data.schema import STREAMS
 from bayescovid.errors import InputError, require_choice
 from bayescovid.reporting import style, words
-from bayescovid.reporting.observed import Observed, draw_measures
+from bayescovid.reporting.observed import Observed, draw_measures, last_report
 from bayescovid.results.bands import PER_DAY, QUANTILES, quantiles_of
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Fan:
         observed = Observed.of(fit.data, name, weekly=weekly) if name in STREAMS else None
         centre_name = "Estimate" if fit.is_point else "Median"
         whole = name in STREAMS and not (expected or fit.is_point)
-        return cls(name, found.sel(quantile=0.5), centre_name, bands, observed, fit.last_day, whole)
+        return cls(name, found.sel(quantile=0.5), centre_name, bands, observed, last_report(fit.data), whole)
 
     def draw(self, ax: Axes, location: str, *, log: bool = False, label: str | None = None) -> None:
         """Draw one location. On axes that hold a fan already, add this one in the next colour."""
@@ -92,7 +92,7 @@ class Fan:
         today = date2num(self.last_day)
         if days[-1] > today and not any(patch.get_gid() == "forecast" for patch in ax.patches):
             shade: dict[str, Any] = {"color": "black", "alpha": 0.06, "lw": 0, "zorder": 0}
-            ax.axvspan(today + 0.5, today + 2000, gid="forecast", label="Forecast", **shade)
+            ax.axvspan(today + 0.5, today + 20_000, gid="forecast", label="Forecast", **shade)
             ax.axvline(today + 0.5, color=style.GREY, lw=0.7, ls=(0, (3, 2)), zorder=2)
 
         limits = [(days[0] - 1, days[-1] + 1), self._range(centre, list(bands.values()), reported, log)]

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescovid.models.observation.selection import reports
-from bayescovid.reporting import words
+from bayescovid.reporting import style, words
 from bayescovid.reporting.tables import flatten, is_numeric, readable
 from bayescovid.results import questions
 from bayescovid.results.bands import quantiles_of
@@ -49,15 +49,15 @@ class Table:
 
 def day(date: Any, *, year: bool = False) -> str:
     """A date as people write it."""
-    return f"{date.day} {date:%B %Y}" if year else f"{date.day} {date:%b}"
+    return f"{date.day} {date:%b %Y}" if year else f"{date.day} {date:%b}"
 
 
-def estimate(values: Any, quantity: str) -> Cell:
+def estimate(values: Any, quantity: str, *, year: bool = False) -> Cell:
     """One value, or three that are an interval's lower end, its centre and its upper end."""
 
     def written(value: Any) -> str:
         if isinstance(value, pd.Timestamp):
-            return day(value)
+            return day(value, year=year)
         if quantity == "attack_rate":
             return f"{value:.1%}"
         if "people" in words.unit(quantity):
@@ -71,10 +71,10 @@ def estimate(values: Any, quantity: str) -> Cell:
     return Cell(written(centre), f"{written(values[0])} to {written(values[2])}" if ranged else "")
 
 
-def headline(fit: Fit, drawn: xr.Dataset, links: dict[str, str]) -> Table:
+def headline(fit: Fit, drawn: xr.Dataset, today: pd.Timestamp, links: dict[str, str]) -> Table:
     """For each location: what was reported, where the epidemic stands, and what the forecast holds."""
     data, names = fit.data, words.alphabetical(fit.data)
-    ahead = drawn.sel(date=drawn.indexes["date"] > fit.last_day)
+    ahead = drawn.sel(date=drawn.indexes["date"] > today)
     columns = {Cell("Location"): [Cell(name, link=links[code]) for code, name in names.items()]}
     counted = next((name for name in ("deaths", "cases") if name in drawn), "cases")
     for stream in (counted, "cases"):
@@ -86,12 +86,12 @@ def headline(fit: Fit, drawn: xr.Dataset, links: dict[str, str]) -> Table:
             ]
             break
     for name in ("rt", "contacts", "attack_rate"):
-        if name in drawn and fit.last_day in drawn.indexes["date"]:
-            found = quantiles_of(drawn[name].sel(date=fit.last_day, location=list(names)), LEVELS).to_numpy()
+        if name in drawn and today in drawn.indexes["date"]:
+            found = quantiles_of(drawn[name].sel(date=today, location=list(names)), LEVELS).to_numpy()
             if (own := fit.interval(name)) is not None:
-                lower, upper = own.sel(date=fit.last_day, location=list(names)).transpose("bound", "location")
+                lower, upper = own.sel(date=today, location=list(names)).transpose("bound", "location")
                 found = np.column_stack([lower, found, upper])
-            header = Cell(words.heading(name), f"on {day(fit.last_day)}")
+            header = Cell(words.heading(name), f"on {day(today)}")
             columns[header] = [estimate(row, name) for row in found]
     if ahead.sizes["date"]:
         if counted in drawn:
@@ -106,21 +106,24 @@ def headline(fit: Fit, drawn: xr.Dataset, links: dict[str, str]) -> Table:
     return Table(list(columns), rows, [k > 0 for k in range(len(columns))])
 
 
-def peaks(fit: Fit, drawn: xr.Dataset) -> dict[str, Table]:
+def peaks(fit: Fit, drawn: xr.Dataset, today: pd.Timestamp) -> dict[str, Table]:
     """For each location, the height and date of peak beds before and after the data end.
 
     A model without beds gives the peaks of infections and deaths.
     """
-    names, past = words.alphabetical(fit.data), drawn.indexes["date"] <= fit.last_day
+    names, past = words.alphabetical(fit.data), drawn.indexes["date"] <= today
     chosen = [name for name in BEDS if name in drawn] or [n for n in ("infections", "deaths") if n in drawn]
-    windows = {Cell("Peak so far", f"to {day(fit.last_day)}"): drawn.sel(date=past)} if past.any() else {}
+    windows = {Cell("Peak so far", f"to {day(today)}"): drawn.sel(date=past)} if past.any() else {}
     if not past.all():
         windows[Cell("Peak in the forecast", _span(drawn.sel(date=~past)))] = drawn.sel(date=~past)
     headers = [Cell(""), *(cell for window in windows for cell in (window, Cell("Its date")))]
+    long = drawn.sizes["date"] >= style.LONG_DAYS
     tables = {code: Table(headers, [], [k > 0 for k in range(len(headers))]) for code in names if chosen}
     for name in chosen:
         found = [questions.peak(window[name], LEVELS) for window in windows.values()]
-        columns = [_by_location(table, column, names) for table in found for column in ("value", "date")]
+        columns = [
+            _by_location(table, column, names, year=long) for table in found for column in ("value", "date")
+        ]
         for code, *cells in zip(names, *columns, strict=True):
             for k in range(0, len(cells), 2):
                 if cells[k].text == "0":  # a peak of nobody has no date
@@ -130,9 +133,12 @@ def peaks(fit: Fit, drawn: xr.Dataset) -> dict[str, Table]:
 
 
 def _span(window: xr.Dataset) -> str:
-    return f"{day(window.indexes['date'][0])} to {day(window.indexes['date'][-1])}"
+    first, last = window.indexes["date"][[0, -1]]
+    return f"{day(first)} to {day(last, year=last.year != first.year)}"
 
 
-def _by_location(table: pd.DataFrame, column: str, names: dict[str, str]) -> list[Cell]:
+def _by_location(
+    table: pd.DataFrame, column: str, names: dict[str, str], *, year: bool = False
+) -> list[Cell]:
     quantity = table["quantity"].iloc[0] if len(table) else ""
-    return [estimate(table.loc[table["location"] == code, column], quantity) for code in names]
+    return [estimate(table.loc[table["location"] == code, column], quantity, year=year) for code in names]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.transforms import Bbox, ScaledTranslation, TransformedBbox
 
-from bayescovid.data.schema import DAILY_STREAMS
+from bayescovid.data.schema import COUNTS, DAILY_STREAMS
 from bayescovid.models.observation.selection import reports
 from bayescovid.reporting import style, words
 
@@ -63,6 +63,13 @@ class Observed:
             foot = np.full(below.sum(), 0.02)
             look |= {"transform": ax.get_xaxis_transform(), "color": style.GREY if log else style.ALARM}
             ax.plot(days[below], foot, "v", ms=3 if log else 5, mew=0, label=label, **look)  # type: ignore[arg-type]
+
+
+def last_report(data: xr.Dataset) -> pd.Timestamp:
+    """The day after which a fit predicts: the data's last, unless their calendar runs on without counts."""
+    dates = data.indexes["date"]
+    seen = [dates[data[name].notnull().any("location").to_numpy()] for name in COUNTS if name in data]
+    return max((days[-1] for days in seen if len(days)), default=dates[-1])
 
 
 def draw_measures(ax: Axes, data: xr.Dataset, location: str) -> float:

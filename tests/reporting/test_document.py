@@ -120,6 +120,13 @@ def test_fits_of_other_places_each_get_pages(point, tmp_path):
     assert re.findall(r'class="place"[^>]*>\s*<h3>(.*?)</h3>', page) == ["A", "Town"]
 
 
+def test_a_calibration_from_numbers_predicts_from_its_one_count(tmp_path):
+    fit = bc.calibrate_gem(**STOCKHOLM, intervention="2020-03-16", doubling_after=9)
+    page = bc.report(fit, tmp_path / "r.html").read_text()
+    assert "The data end on 31 Mar 2020." in page
+    assert rows(page, 'class="place"')[1][3:] == ["27,700", "3 Apr 2020"]  # Britton: 27,000 on 3 April
+
+
 def test_the_code_in_the_report_makes_the_same_fit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     days = pd.date_range("2020-03-01", periods=50)
