@@ -17,7 +17,7 @@ from bayescovid.models.context import Context
 from bayescovid.models.observation.noise import NOISE_TABLE, declare_noise
 from bayescovid.models.priors import Parameter
 from bayescovid.models.sird.setup import SIRDSetup, prepare
-from bayescovid.models.sird.walk import Walk
+from bayescovid.models.sird.walk import SCALES, Walk
 from bayescovid.results.fit import Fit
 from bayescovid.settings import require_above, require_count
 
@@ -26,20 +26,17 @@ _SCALE: dict[str, Any] = {"pooling": "shared", "is_scale": True}
 _SHARE = (0.0, 1.0)
 TABLE = (
     Parameter("infectious_days", 9.0, 1.0, sd=1.0, pooling="shared", limits=(1.0, inf), unit="days"),
-    Parameter(
-        "initial_rt", 2.5, 0.0, sd=1.8, centred=1.0, limits=(1e-6, inf), unit="infections per infection"
-    ),
+    Parameter("initial_rt", 2.5, 0.0, sd=1.8, centred=1.0, unit="infections per infection"),
     Parameter("fatality_ratio", 0.05, 0.0, 1.0, sd=0.06, centred=1.0, limits=_SHARE, unit="deaths per case"),
-    Parameter("initial_active_ratio", 1.3, 0.0, sd=1.1, pooling="separate", unit="factor on the crude count"),
     Parameter(
-        "weekly_change", 0.15, 0.0, sd=0.1, limits=(1e-6, inf), unit="sd of log Rt over a week", **_SCALE
+        "initial_active_ratio", 1.0, 0.0, sd=0.35, pooling="separate", unit="factor on the crude count"
     ),
-    Parameter(
-        "early_change_factor", 2.5, 0.0, sd=2.0, limits=(1e-6, inf), unit="factor at the start", **_SCALE
-    ),
-    Parameter("shared_variance", 0.4, 0.0, 0.95, limits=(0.0, 0.95), unit="share of the changes", **_SCALE),
-    Parameter("weekday_spread", 0.2, 0.0, sd=0.12, limits=(1e-6, inf), unit="sd of log reports", **_SCALE),
+    Parameter("weekly_change", 0.15, 0.0, sd=0.1, unit="sd of log Rt over a week", **_SCALE),
+    Parameter("early_weekly_change", 0.45, 0.0, sd=0.15, unit="sd of log Rt over a week", **_SCALE),
+    Parameter("shared_variance", 0.4, 0.0, 0.7, limits=(0.0, 0.95), unit="share of the changes", **_SCALE),
+    Parameter("weekday_spread", 0.2, 0.0, sd=0.12, unit="sd of log reports", **_SCALE),
 )
+POSITIVE = ("initial_rt", "initial_active_ratio", "weekday_spread", *SCALES)
 _NOISE_CHANGES: dict[str, dict[str, Any]] = {
     "reporting_ratio": {"free": False},  # the model is one of confirmed cases
     "dispersion": {"mean": 0.15, "sd": 0.12},
@@ -100,6 +97,8 @@ class SIRD(BayesianModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for name in POSITIVE:
+            require_above(name, self.parameters[name].mean, 0)
         require_count("knot_days", self.knot_days, 1)
         require_choice("choice of recoveries", self.recoveries, ("reported", "auto", "derived"))
         require_choice("interpolation", self.interpolation, ("linear", "makima"))
@@ -132,9 +131,7 @@ class SIRD(BayesianModel):
         rows, o, walk = self.parameters, setup.observations, Walk(setup, self.knot_days)
         apart = {"initial_active_ratio", *(["shared_variance"] if len(setup.locations) == 1 else [])}
         values = pooling.declare(ctx, {row.name: rows[row.name] for row in TABLE if row.name not in apart})
-        values["steps"] = walk.declare(
-            ctx, values, walk.crude_steps(rows["initial_rt"].mean, rows["infectious_days"].mean)
-        )
+        values["steps"] = walk.declare(ctx, rows, values)
 
         # The data pin down the epidemic's size while it is large, so the sampler moves that and not the seed.
         days = np.arange(len(setup.dates))[:, None]
@@ -188,9 +185,8 @@ class SIRD(BayesianModel):
         paths = ctx.run(table, reproduction, seeding * values["initial_active_ratio"])
 
         paths["cases"] = paths["infections"]
-        weekday = ctx.data("weekday", np.eye(7)[dates.dayofweek], shared=True)
         for k, stream in enumerate(setup.observations.streams):
-            paths[stream] = paths[stream] * (weekday @ values["weekday_factor"][k])
+            paths[stream] = paths[stream] * values["weekday_factor"][k][dates.dayofweek.to_numpy()]
         if not only_fitted:
             started = (days >= setup.start) & (setup.start < len(setup.dates))
             since_start = ctx.data("since_start", np.where(started, 1.0, np.nan))
@@ -214,5 +210,5 @@ def _declare_weekdays(ctx: Context, streams: Sequence[str], spread: Any) -> Any:
     factors = ctx.xp.exp((helmert(7).T[:, :, None] * contrasts[:, None]).sum(axis=2))
     axes = {"stream": list(streams), "weekday": list(WEEKDAYS)}
     return ctx.record(
-        "weekday_factor", factors / factors.mean(axis=1, keepdims=True), axes=axes, unit="factor on reports"
+        "weekday_factor", 7 * factors / factors.sum(axis=1)[:, None], axes=axes, unit="factor on reports"
     )

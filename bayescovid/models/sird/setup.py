@@ -57,8 +57,10 @@ def prepare(data: xr.Dataset, infectious_days: float) -> SIRDSetup:
     dates, places = data.indexes["date"][first:], np.arange(len(start))
     smooth = daily.rolling(7, center=True, min_periods=1).mean().interpolate(limit_direction="both").fillna(0)
     counted = still_active(daily.fillna(0).to_numpy(), infectious_days)[start - 1, places]
-    # Data that begin in mid-epidemic lack the earlier cases, so the level of new cases gives a floor.
-    implied = smooth.to_numpy()[start - 1, places] * infectious_days / 2
+    # Data that begin in mid-epidemic lack the earlier cases, so there the level and growth of cases stand in.
+    level, later = (smooth.to_numpy()[np.minimum(start + k, len(daily)) - 1, places] + 0.1 for k in (0, 10))
+    steady = level / np.maximum(np.log(later / level) / 10 + 1 / infectious_days, 0.5 / infectious_days)
+    implied = np.where(start - daily.notna().to_numpy().argmax(axis=0) <= 7, steady, 0)
     streams = [name for name in ("cases", "deaths") if per_day(data, name).notna().any(axis=None)]
     observations = select(data, dates, streams, step_days=1, start=start - first)
     return SIRDSetup(

@@ -5,14 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from bayescovid.models.context import Context
 from bayescovid.models.pooling import shifted_normal
+from bayescovid.models.priors import Parameter
 from bayescovid.models.sird.counts import still_active
 from bayescovid.models.sird.setup import SIRDSetup
 
-SETTLING_DAYS = 28  # the time constant with which a place's steps shrink from their early size
-HALF_INFORMED = 30  # cases between two knots, at which the data and the prior say about as much of a step
+EARLY_DAYS, SETTLING_DAYS = 35, 7  # how long a place's steps are large, and how gradually that ends
+HALF_INFORMED = 30  # cases between two knots, at which a step is half as centred as it can be
+EARLY_CENTRED, LATE_CENTRED = 0.8, 0.4
+HALF_PLACES = 2  # the same for a shared step, in places with many cases
+SCALES = ("early_weekly_change", "weekly_change", "shared_variance")
 
 
 @dataclass(frozen=True)
@@ -24,69 +29,82 @@ class Walk:
 
     def knots(self, days_ahead: int = 0) -> np.ndarray:
         """The positions of the knots whose steps have begun by the last day."""
-        last, h = len(self.setup.dates) - 1, self.spacing
-        return np.arange(last % h, last + days_ahead + h, h)
+        last = len(self.setup.dates) - 1
+        return np.arange(last % self.spacing, last + days_ahead + self.spacing, self.spacing)
+
+    def counted(self, days_ahead: int = 0) -> np.ndarray:
+        """Which steps (knot, location) are taken: those that begin once the place has started."""
+        return self.knots(days_ahead)[:, None] - self.spacing >= self.setup.start
 
     def ramps(self, days_ahead: int = 0) -> np.ndarray:
-        """How much of each step has been taken (day, knot). Their sum is a quadratic spline."""
-        x = np.clip(
-            (np.arange(len(self.setup.dates) + days_ahead)[:, None] - self.knots(days_ahead)) / self.spacing,
-            -1,
-            1,
-        )
+        """How much of each step has been taken (day, knot). Weighted by the steps, they sum to a spline."""
+        days = np.arange(len(self.setup.dates) + days_ahead)
+        x = np.clip((days[:, None] - self.knots(days_ahead)) / self.spacing, -1, 1)
         return 0.5 + x - x * np.abs(x) / 2
 
-    def crude_steps(self, initial_rt: float, infectious_days: float) -> np.ndarray:
-        """Steps (knot, location) that roughly follow the smoothed cases, from which to search for the mode."""
-        s, ramps, steps = self.setup, self.ramps(), []
-        for start, active, cases in zip(s.start, s.crude_active, s.crude_cases.T, strict=True):
-            new = cases[start:] + 0.1
-            before = still_active(np.append(active, new), infectious_days)[:-1]
-            design = ramps[start:] - ramps[min(start, len(ramps) - 1)]
-            gap = np.log(new * infectious_days / before / initial_rt)
-            steps.append(np.linalg.solve(design.T @ design + 0.1 * np.eye(ramps.shape[1]), design.T @ gap))
-        return np.transpose(steps)
-
-    def declare(self, ctx: Context, values: Mapping[str, Any], start: np.ndarray) -> Any:
-        """The steps (knot, place). Those that many cases pin down are sampled as they are, and others standardised."""
+    def declare(self, ctx: Context, rows: Mapping[str, Parameter], values: Mapping[str, Any]) -> Any:
+        """The steps (knot, place). The more cases there are around one, the more directly it is sampled."""
         s, knots = self.setup, self.knots()
-        axes = {"knot": s.dates[knots]}
-        log_sd, mean = self._log_sd(ctx, values, knots, "knot"), 0.0
+        axes, early = {"knot": s.dates[knots]}, self._early(knots)
+        cases = self.spacing * s.crude_cases[knots] * self.counted() * (knots < knots[-1])[:, None]
+        informed = cases / (cases + HALF_INFORMED)
+        log_sd, mean = self._log_sd(ctx, values, ctx.data("early", early)), 0.0
         if len(s.locations) > 1:
-            share = values["shared_variance"]
-            mean = ctx.xp.exp(log_sd) * share**0.5 * ctx.normal("shared_steps_raw", axes=axes, shared=True)
+            share, sd = values["shared_variance"], 1.0
+            if all(rows[name].pooling == "shared" for name in SCALES):
+                typical = self._log_sd(ctx, values, early.mean(axis=1, keepdims=True)) + ctx.xp.log(share) / 2
+                weight = informed.sum(axis=1, keepdims=True)
+                sd = ctx.xp.exp(weight / (weight + HALF_PLACES) * typical)
+            common = ctx.normal("shared_steps_raw", 0.0, sd, axes=axes, shared=True) / sd
+            mean = ctx.xp.exp(log_sd) * ctx.xp.sqrt(share) * common
             log_sd = log_sd + ctx.xp.log1p(-share) / 2
-        fitted = s.crude_cases * (np.arange(len(s.dates))[:, None] >= s.start)
-        earlier, later = (
-            np.cumsum(fitted, axis=0)[knots],
-            np.cumsum(fitted[::-1], axis=0)[::-1][knots] - fitted[knots],
+        centred = ctx.data(
+            "steps_centred", informed * (LATE_CENTRED + early * (EARLY_CENTRED - LATE_CENTRED))
         )
-        cases = np.minimum(np.minimum(earlier, later), self.spacing * s.crude_cases[knots])
-        centred = ctx.data("steps_centred", cases / (cases + HALF_INFORMED))
-        steps = shifted_normal(
-            ctx, "steps_raw", mean, log_sd, centred=centred, axes=axes, start=ctx.data("crude_steps", start)
+        begin = ctx.data(
+            "crude_steps", self._crude_steps(rows["initial_rt"].mean, rows["infectious_days"].mean)
         )
+        steps = shifted_normal(ctx, "steps_raw", mean, log_sd, centred=centred, axes=axes, start=begin)
         return ctx.record("steps", steps, axes=axes)
 
     def change(self, ctx: Context, values: Mapping[str, Any]) -> Any:
-        """The change in log transmission since each place's start (day, place). A forecast takes further steps."""
+        """The change in log transmission since each place's start (day, place). A forecast walks on."""
         s, steps = self.setup, values["steps"]
-        future = self.knots(ctx.days_ahead)[len(self.knots()) :]
-        if len(future):
+        if len(future := self.knots(ctx.days_ahead)[len(self.knots()) :]):
             share = values["shared_variance"] if len(s.locations) > 1 else 0.0
-            common, own = (
-                ctx.innovations(f"{kind} steps", len(future), shared=kind == "shared")
-                for kind in ("shared", "own")
-            )
-            noise = share**0.5 * common + (1 - share) ** 0.5 * own
-            steps = np.vstack([steps, np.exp(self._log_sd(ctx, values, future, "future")) * noise])
-        ramps = self.ramps(ctx.days_ahead)
-        at_start = ctx.data("ramps_at_start", ramps[np.minimum(s.start, len(s.dates) - 1)].T)
-        return ctx.data("ramps", ramps, shared=True) @ steps - (at_start * steps).sum(axis=0)
+            noise = np.sqrt(share) * ctx.innovations("shared steps", len(future), shared=True)
+            noise += np.sqrt(1 - share) * ctx.innovations("steps", len(future))
+            log_sd = self._log_sd(ctx, values, ctx.data("early", self._early(future)))
+            steps = np.vstack([steps, np.exp(log_sd) * noise])
 
-    def _log_sd(self, ctx: Context, values: Mapping[str, Any], knots: np.ndarray, name: str) -> Any:
-        early = ctx.data(
-            f"{name}_is_early", np.exp(-np.maximum(knots[:, None] - self.setup.start, 0) / SETTLING_DAYS)
+        # Only two steps are under way on any day, so this is `ramps @ steps` at a fraction of the cost.
+        steps, ramps = steps * ctx.data("counted", self.counted(ctx.days_ahead)), self.ramps(ctx.days_ahead)
+        days = np.arange(len(ramps))
+        previous = np.maximum((days - self.knots()[0]) // self.spacing, 0)
+        following = np.minimum(previous + 1, ramps.shape[1] - 1)
+        return (
+            ctx.xp.cumsum(steps, axis=0)[previous]
+            - steps[previous] * (1 - ramps[days, previous, None])
+            + steps[following] * (ramps[days, following] * (following > previous))[:, None]
         )
-        weekly = ctx.xp.log(values["weekly_change"]) + early * ctx.xp.log(values["early_change_factor"])
-        return weekly + np.log(self.spacing / 7) / 2
+
+    def _crude_steps(self, initial_rt: float, infectious_days: float) -> np.ndarray:
+        """Steps (knot, location) that roughly follow the smoothed cases, by ridge regression."""
+        s, ramps, counted, steps = self.setup, self.ramps(), self.counted(), []
+        for place, start in enumerate(s.start):
+            new = s.crude_cases[start:, place] + 0.1
+            before = still_active(np.append(s.crude_active[place], new), infectious_days)[:-1]
+            design, gap = (
+                ramps[start:] * counted[:, place],
+                np.log(new * infectious_days / before / initial_rt),
+            )
+            steps.append(np.linalg.solve(design.T @ design + 0.1 * np.eye(ramps.shape[1]), design.T @ gap))
+        return np.transpose(steps)
+
+    def _early(self, knots: np.ndarray) -> np.ndarray:
+        """From 1 to 0 (knot, location), as a place's first weeks pass."""
+        return expit((EARLY_DAYS - (knots[:, None] - self.setup.start)) / SETTLING_DAYS)
+
+    def _log_sd(self, ctx: Context, values: Mapping[str, Any], early: Any) -> Any:
+        at_first, later = ctx.xp.log(values["early_weekly_change"]), ctx.xp.log(values["weekly_change"])
+        return later + early * (at_first - later) + np.log(self.spacing / 7) / 2
