@@ -64,7 +64,7 @@ class GEM(BayesianModel):
     interventions: Sequence[Any] = ()
     serosurveys: Sequence[Serosurvey] = ()
     latent_stage: bool = False
-    death_stages: int = 4
+    death_stages: int = 6
 
     name: ClassVar[str] = "gem"
     methods: ClassVar[tuple[str, ...]] = (*BAYESIAN_METHODS, "calibration")

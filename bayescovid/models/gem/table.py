@@ -15,7 +15,7 @@ _CHANGED: dict[str, dict[str, Any]] = {
     "reporting_ratio": {"free": False},
     "drift_calm": {"mean": 0.12, "sd": 0.04},
     "drift_turbulent": {"mean": 0.5, "sd": 0.1},
-    "discrepancy": {"mean": 0.15, "sd": 0.08},
+    "discrepancy": {"mean": 0.2, "sd": 0.05},
 }
 
 
@@ -24,12 +24,12 @@ def parameter_table(latent_stage: bool, death_stages: int) -> list[Parameter]:
     r0 = (3.2, 2.0, 5.0) if latent_stage else (2.5, 1.5, 4.0)
     latent = Parameter("latent_days", 2.5, 1.0, 4.0, limits=(1.0, inf), pooling="shared", unit="days")
     rows = [
-        Parameter("r0", *r0, limits=(1.0, inf), unit="infections per infection"),
+        Parameter("r0", *r0, sd=0.1 * r0[0], limits=(1.0, inf), unit="infections per infection"),
         Parameter("doubling", 3.5, 1.8, 7.0, centred=0.5, unit="days"),
         *([latent] if latent_stage else []),
         Parameter("ifr", 0.005, 0.0, 1.0, sd=0.0021, limits=(0.0, 1.0), unit="deaths per infection"),
         Parameter("death_delay", 21.0, 10.0, 35.0, sd=3.0, limits=(death_stages, inf), unit="days"),
-        Parameter("initial_infected", 200.0, 0.0, sd=600.0, pooling="separate", unit="people"),
+        Parameter("initial_infected", 200.0, 0.0, sd=600.0, unit="people"),
         Parameter("contacts_after", 0.4, 0.0, sd=0.18, unit="share of normal"),
     ]
     shared = (*DRIFT_TABLE, *NOISE_TABLE)
