@@ -186,7 +186,7 @@ class SIRD(BayesianModel):
 
         paths["cases"] = paths["infections"]
         for k, stream in enumerate(setup.observations.streams):
-            paths[stream] = paths[stream] * values["weekday_factor"][k][dates.dayofweek.to_numpy()]
+            paths[stream] = paths[stream] * values["weekday_factor"][k][dates.day_of_week.to_numpy()]
         if not only_fitted:
             started = (days >= setup.start) & (setup.start < len(setup.dates))
             since_start = ctx.data("since_start", np.where(started, 1.0, np.nan))
