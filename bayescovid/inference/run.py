@@ -38,10 +38,10 @@ def infer(
             return Inference(density.unflatten(mode.frame.centre[None, None]), mode.reached)
         if method == "laplace":
             return laplace(density, mode, sampling)
-    return _nuts(density, _explore(density, mode.frame, sampling), sampling, natural)
+    return _nuts(density, explore(density, mode.frame, sampling), sampling, natural)
 
 
-def _explore(density: "Density", frame: Frame, sampling: Sampling) -> Frame:
+def explore(density: "Density", frame: Frame, sampling: Sampling) -> Frame:
     """Improve on the frame of the mode, which lies far from typical draws, by a short run."""
     from bayescovid.inference.chains import run_nutpie, run_pymc
 

@@ -19,7 +19,7 @@ class Sampling:
     draws: int | None = None
     tune: int = 300
     chains: int = 4
-    target_accept: float = 0.9
+    target_accept: float = 0.93
     sampler: str = "nutpie"
     progress: bool = True
 

@@ -20,7 +20,7 @@ DRIFT_TABLE = (
     ),
 )
 FADING = 0.6  # the share of an unsettled fortnight's drift that is gone by the next knot
-INFORMATIVE = 3.0  # the reports a day at which the data say as much about a step as its prior does
+INFORMATIVE = 1.0  # the reports a day at which the data say as much about a step as its prior does
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,13 @@ class Knots:
         """The mean of values (day, location) over the fortnight around each knot."""
         window = self.days(days_ahead)[:, None] + np.arange(KNOT_DAYS) - KNOT_DAYS // 2
         return daily[window.clip(0, len(daily) - 1)].mean(axis=1)
+
+    def weighted(self, ctx: Context, daily: Any) -> Any:
+        """The mean of values (day, place) over the days that each knot acts on, from a sample of them."""
+        offsets = np.arange(2 - KNOT_DAYS, KNOT_DAYS, 3)
+        weights = (KNOT_DAYS - abs(offsets))[:, None, None]
+        days = (offsets[:, None] + self.days()).clip(0, len(self.dates) - 1)
+        return (daily[days] * (weights / weights.sum())).sum(axis=0)
 
     def steps(self, ctx: Context, values: Mapping[str, Any]) -> tuple[Any, Any]:
         """For each knot and place: the share of the last knot's drift that is kept, and the variance added."""

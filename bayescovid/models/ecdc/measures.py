@@ -10,7 +10,7 @@ from bayescovid.models.context import Context
 from bayescovid.models.ecdc.setup import ECDCSetup
 
 MOST_REDUCTION = 0.99
-CAP_WIDTH = 0.02
+CAP_WIDTH = 0.08
 TIE_WIDTH = 0.1  # the range of an estimated efficacy over which it takes over from an equally strong measure
 
 
@@ -54,7 +54,7 @@ def contacts_under_measures(ctx: Context, setup: ECDCSetup, p: SimpleNamespace) 
 
 
 def smooth_cap(xp: Any, reduction: Any) -> Any:
-    """``min(reduction, 0.99)`` with its corner rounded off. It keeps 0 at 0, and is within 0.002 up to 0.9."""
+    """``min(reduction, 0.99)`` with its corner rounded off. It keeps 0 at 0, and is within 0.007 up to 0.8."""
     middle = reduction + (MOST_REDUCTION + CAP_WIDTH**2 / 4)
     return (middle - xp.sqrt(middle * middle - 4 * MOST_REDUCTION * reduction)) * 0.5
 

@@ -78,8 +78,7 @@ class ECDC(BayesianModel):
         # The sampler moves what the data pin down: transmission, the size of the epidemic, and what is reported.
         if _drifts(p):
             knots = _knots(setup, 0)
-            at_knots = ctx.data("knot_days", knots.days().clip(0), shared=True)
-            shift = xp.log(p.r0 * contacts_under_measures(ctx, setup, p)[at_knots])
+            shift = xp.log(p.r0 * knots.weighted(ctx, contacts_under_measures(ctx, setup, p)))
             values["drift"] = declare_drift(ctx, knots, values, shift, setup.activity)
         yields = groups(ctx, p, setup.age_shares, summed=True)[0].yields
         log_yields = xp.log(

@@ -15,7 +15,7 @@ from bayescovid.models.priors import Parameter
 
 PRESETS = ("default", "published")
 LIFTING_EFFECT = Parameter("lifting_effect", 0.3, 0.0, 1.0, limits=(0.0, 1.0), pooling="shared", unit="share")
-WELL_DETERMINED = {"efficacy_contact_all": 0.7}  # see `Parameter.centred`
+WELL_DETERMINED = {"efficacy_contact_all": 0.85}  # see `Parameter.centred`
 
 
 @cache
