@@ -136,7 +136,7 @@ def _entries(
     for label, it in models.items():
         own = [name for name in methods if name in it.methods] or methods[:1] or [it.methods[0]]
         for name in own:
-            plain = isinstance(model, Mapping) and len(own) == 1
+            plain = isinstance(model, Mapping) and len(methods) < 2
             entries.append((str(label) if plain else f"{label}-{name}", (it, it._checked(data, name))))
     if len({file_name(label) for label, _ in entries}) < len(entries):
         raise InputError("The models' labels must differ in their letters or digits, as they name files.")

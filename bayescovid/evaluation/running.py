@@ -2,10 +2,11 @@
 
 import os
 import threading
+import traceback
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -78,7 +79,7 @@ def run(jobs: Sequence[Job], executor: Executor | None, folder: Path | None, sho
                 their_code, tree = future.result()
             except (Exception, CancelledError) as error:
                 bad_input = isinstance(error, InputError)
-                text = str(error) if bad_input else f"{type(error).__name__}: {error}"
+                text = str(error) if bad_input else "".join(traceback.format_exception_only(error))
                 yield Outcome(index, error=" ".join(text.split()), bad_input=bad_input)
                 continue
             if their_code != code:
@@ -152,12 +153,14 @@ def _as_finished(
     """Submit jobs, and yield them as they end.
 
     The default pool gets only as many as it has workers: a crash breaks the pool, and then costs just those.
+    Threads get one at a time, as it is not safe to import and compile in one while another saves a result.
     """
     workers = max(1, loky.cpu_count() // CORES_A_WORKER)
+    at_once = workers if executor is None else 1 if isinstance(executor, ThreadPoolExecutor) else len(jobs)
     queue, running, pool = deque(indices), dict[Future[Any], int](), executor
     try:
         while queue or running:
-            while queue and (executor is not None or len(running) < workers):
+            while queue and len(running) < at_once:
                 pool = executor or loky.get_reusable_executor(workers, timeout=IDLE_SECONDS)
                 index = queue.popleft()
                 running[pool.submit(_work, jobs[index].work)] = index
@@ -173,4 +176,9 @@ def _as_finished(
 
 def _work(work: Callable[[], xr.DataTree]) -> tuple[str, xr.DataTree]:
     with _ONE_AT_A_TIME:
-        return code_key(), work()
+        try:
+            return code_key(), work()
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            error.add_note(f"({Path(frame.filename).name}, line {frame.lineno})")
+            raise

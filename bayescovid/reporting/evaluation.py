@@ -42,8 +42,8 @@ def plot_scorecard(card: "Scorecard") -> Figure:
             style.title(ax, words.heading(quantity))
         for ax in relative, coverage:
             ax.set(xlabel="Weeks ahead", xticks=np.unique(card.scores["horizon"]))
-        relative.set(ylabel="Log-scale score over baseline's", ylim=(0, 1.2 * relative.get_ylim()[1]))
-        coverage.set(ylabel="Coverage, 95% and 50% (dashed)", ylim=(0, 1.12))
+        relative.set(ylabel="Relative score, log scale", ylim=(0, 1.2 * relative.get_ylim()[1]))
+        coverage.set(ylabel="Coverage (dashed: 50%)", ylim=(0, 1.12))
         style.value_axis(coverage, percent=True)
         pit.set(xlabel="PIT", ylabel="Density", xlim=(0, 1), ylim=(0, 1.2 * pit.get_ylim()[1]))
     style.stamp(axes, simulated=card.simulated)

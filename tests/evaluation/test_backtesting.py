@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayescovid as bc
-from bayescovid.evaluation import running
+from bayescovid.evaluation import keys, running
 from tests.evaluation.toys import Carry, dataset, epidemic
 
 ORIGINS = ["2020-03-29", "2020-04-12", "2020-04-26"]
@@ -81,7 +81,7 @@ def test_failed_and_unconverged_fits_are_counted():
     assert counts.T.to_dict("list") == {"never": [0, 3, 0, 3], "raise": [16, 3, 0, 1], "stray": [24, 3, 1, 0]}
     assert card.table("origin").loc[("raise", "none", ORIGINS[0]), "failed"] == 1
     assert not card.passed
-    assert "raise at 2020-03-29: FAILED: FloatingPointError: overflow" in str(card)
+    assert "raise at 2020-03-29: FAILED: FloatingPointError: overflow (toys.py, line" in str(card)
     assert "SIMULATED" in str(card)
 
 
@@ -110,6 +110,24 @@ def test_a_rerun_resumes_and_reuses_nothing_from_other_data_settings_or_code(tmp
     assert not any(reused(Carry(factor=1.01)) + reused(seed=2))
     monkeypatch.setattr(running, "code_key", lambda: "another release")
     assert not any(reused())
+
+
+def test_the_code_key_follows_source_and_resources(tmp_path, monkeypatch):
+    monkeypatch.setattr(keys, "PACKAGE", tmp_path)
+    found = []
+    for name in ["models/a.py", "models/a.py", "resources/b.csv", "cli/c.py", "models/__pycache__/a.pyc"]:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(str(len(found)))
+        found.append(keys.code_key.__wrapped__())
+    assert len(set(found[:3])) == 3
+    assert len(set(found[2:])) == 1
+
+
+def test_the_figure_shows_the_table():
+    card = serial(Carry(), quantity="deaths")
+    relative, coverage, _ = card.plot().axes
+    assert relative.lines[0].get_ydata().tolist() == card.table("horizon")["relative_log"].tolist()
+    assert coverage.lines[0].get_ydata().tolist() == card.table("horizon")["coverage_95"].tolist()
 
 
 def test_an_interrupted_fit_ends_the_run_and_is_not_saved(tmp_path):

@@ -1,0 +1,34 @@
+"""Simulation-based calibration of one Bayesian model, on the design of one place of the simulated example.
+
+python tests/benchmarks/simulation_based_calibration.py ecdc|gem|sird SIMULATIONS FOLDER
+
+The folder gets the rank plot, and keeps each simulation so that a longer run resumes.
+"""
+
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import bayescovid as bc
+from bayescovid.data import cut
+from bayescovid.models.ecdc.example import example
+from bayescovid.models.registry import model_class
+
+name, simulations, folder = sys.argv[1], int(sys.argv[2]), Path(sys.argv[3])
+design = cut(example(until="2020-04-26"), locations="Simulated North")
+with ThreadPoolExecutor(1) as executor:  # in this process, so that its CPU time counts the fits
+    ranks = bc.sbc(
+        model_class(name)(),
+        design,
+        simulations=simulations,
+        settings={"chains": 1, "draws": 400},
+        out=folder,
+        executor=executor,
+        progress=False,
+    )
+print(ranks, ranks.table().round(3).to_string(), sep="\n\n")
+print(ranks.table()[["coverage_50", "coverage_90"]].mean().round(3).to_string())
+print(f"{ranks.fits['message'].str.contains('divergence').sum()} fits had divergences")
+print(f"{time.process_time():.0f} s of CPU")
+ranks.plot().savefig(folder / f"{name}.png")
