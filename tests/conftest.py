@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import bayescovid as bc
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -15,3 +17,9 @@ def real_data():
     if not folder:
         pytest.skip("set BAYESCOVID_DATA to the folder of real files (see data/README.md)")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def example_fit():
+    """A short run of NUTS on the simulated example."""
+    return bc.ECDC().fit(bc.example(), seed=1, chains=2, tune=150, draws=300, progress=False)

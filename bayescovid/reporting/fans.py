@@ -95,7 +95,11 @@ class Fan:
             ax.axvspan(today + 0.5, today + 20_000, gid="forecast", label="Forecast", **shade)
             ax.axvline(today + 0.5, color=style.GREY, lw=0.7, ls=(0, (3, 2)), zorder=2)
 
-        limits = [(days[0] - 1, days[-1] + 1), self._range(centre, list(bands.values()), reported, log)]
+        margin = max(1, 0.02 * (days[-1] - days[0]))
+        limits = [
+            (days[0] - margin, days[-1] + margin),
+            self._range(centre, list(bands.values()), reported, log),
+        ]
         if before is not None:
             limits = [(min(a[0], b[0]), max(a[1], b[1])) for a, b in zip(limits, before, strict=True)]
         if log and limits[1][0] <= 0:
@@ -166,7 +170,7 @@ def plot_fit(
     name = style.literal(words.axis_label(quantity, weekly=weekly))
     if ax is None and len(axes) > 1:
         figure.supylabel(name, fontsize=style.NORMAL + 1, color=style.INK)
-    else:
+    elif figure.get_supylabel() != name:
         axes[0].set_ylabel(name)
     style.stamp(axes, simulated=fit.simulated, passed=fit.diagnostics.passed)
     style.legend(figure, axes, own=ax is None)

@@ -137,7 +137,7 @@ def value_axis(ax: Axes, *, log: bool = False, percent: bool = False) -> None:
         ax.yaxis.set_major_locator(_LogTicks())
         ax.yaxis.set_minor_locator(ticker.NullLocator())
     else:
-        ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(_percent if percent else plain)
 
 

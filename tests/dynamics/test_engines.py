@@ -54,7 +54,10 @@ def by_hand(table, transmission, imports):
             if not flow.tally:
                 after[flow.source] = after[flow.source] - amount
         days.append(
-            [sum(r.weight * (state if r.before else after)[r.compartment] for r in terms) for terms in table.outputs.values()]
+            [
+                sum(r.weight * (state if r.before else after)[r.compartment] for r in terms)
+                for terms in table.outputs.values()
+            ]
         )
         state = after
     return np.swapaxes(days, 0, 1)

@@ -1,0 +1,56 @@
+"""The real 31-country problem, which every benchmark of the ECDC model uses."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import bayescovid as bc
+
+
+def real(*parts):
+    if not os.environ.get("BAYESCOVID_DATA"):
+        sys.exit("Set BAYESCOVID_DATA to the folder of real files (see data/README.md).")
+    return Path(os.environ["BAYESCOVID_DATA"]).resolve().joinpath(*parts)
+
+
+def files(cases="cases_2020-05-10.csv"):
+    return [real("ecdc", name) for name in (cases, "hospital_to_2020-06-28.csv", "response_2020-12.csv")]
+
+
+def europe():
+    return bc.read(*files(), locations="europe", until="2020-05-10")
+
+
+def density_of(data, engine="fused"):
+    """The default model's density, and the point at which the search for the mode starts."""
+    from bayescovid.inference.density import Density
+    from bayescovid.models.building import build
+    from bayescovid.models.context import ArrayContext
+
+    model = bc.ECDC()
+    setup = model.prepare(data)
+    graph, start = build(model, setup, engine, every_quantity=False), ArrayContext(setup.locations)
+    density = Density(graph.model, graph.scales)
+    model.declare(start, setup)
+    return density, density.flatten(start.kept)
+
+
+def on_jax(outputs, inputs):
+    """A PyTensor graph as a JAX function, with its data as constants."""
+    from pymc.sampling.jax import get_jaxified_graph
+
+    return get_jaxified_graph(inputs=inputs, outputs=outputs)
+
+
+def microseconds(call, seconds=1.5):
+    """The median time of a call, after a first one that may compile."""
+    call()
+    times = []
+    while sum(times) < seconds:
+        began = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - began)
+    return 1e6 * np.median(times)

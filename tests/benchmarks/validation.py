@@ -1,0 +1,85 @@
+"""The figures of docs/validation.md.
+
+python -m tests.benchmarks.validation europe.nc     the fit of 10 May 2020 beside published figures
+python -m tests.benchmarks.validation FOLDER MODEL  a backtest, kept in FOLDER; MODEL is a key of MODELS
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+
+import bayescovid as bc
+from tests.benchmarks.problem import files, real
+
+ORIGINS = ["2020-04-12", "2020-04-26", "2020-05-10", "2020-05-24"]
+MODELS = {
+    "default": (bc.ECDC(), "nuts"),
+    "published": (bc.ECDC(preset="published"), "nuts"),
+    "gem": (bc.GEM(), "nuts"),
+    "map": (bc.ECDC(), "map"),
+}
+SCORES = ["targets", "relative_log", "coverage_50", "coverage_95", "bias", "not_converged"]
+
+
+def revised():
+    return bc.read(*files("cases_revised_to_2020-06-28.csv"), locations="europe")
+
+
+def peak_icu(fit):
+    later = revised()
+    beds = later["icu_occupancy"].to_pandas().T
+    published = pd.read_csv(real("reference", "ecdc_table1_icu.csv"), index_col="country")
+    published = published.rename(index={name: code for code, name in later["name"].to_series().items()})
+    places = published.index.intersection(beds.columns[beds[:"2020-05-15"].notna().any()])
+    observed = beds.loc["2020-05-13":"2020-06-12", places].max().dropna()
+    ours = fit.peak("icu_occupancy", since="2020-05-13", until="2020-06-12", quantiles=[0.025, 0.5, 0.975])
+    forecasts = {
+        "bayescovid": ours.pivot(index="location", columns="quantile", values="value")[[0.5, 0.025, 0.975]],
+        "ECDC": published[["ecdc", "ecdc_lower", "ecdc_upper"]],
+        "IHME": published[["ihme", "ihme_lower", "ihme_upper"]],
+        "10 May, carried forward": pd.concat([beds[:"2020-05-10"].ffill().iloc[-1]] * 3, axis=1),
+    }
+    for name, table in forecasts.items():
+        middle, lower, upper = table.loc[observed.index].to_numpy().T
+        error, covered = abs(np.log((middle + 10) / (observed + 10))), observed.between(lower - 5, upper + 5)
+        print(f"{name:25} mean error {error.mean():.3f}, {covered.sum()} of {len(observed)} covered")
+
+
+def contacts_and_attack_rates(fit):
+    least = (
+        fit.draws("contacts")
+        .sel(date=slice("2020-04-01", "2020-04-30"))
+        .mean("date")
+        .median("draw")
+        .to_series()
+    )
+    print(f"Contacts in April: median {least.median():.2f}, from {least.min():.2f} to {least.max():.2f}")
+    rates = (
+        100
+        * fit.draws("attack_rate").sel(date="2020-05-04").quantile([0.5, 0.025, 0.975], "draw").to_pandas().T
+    )
+    deaths = fit.total("deaths", expected=True, quantiles=0.5).set_index("location")["value"]
+    rates["deaths per 100 infected by 20 April"] = (
+        100 * deaths / fit.draws("cumulative_infections").sel(date="2020-04-20").median("draw").to_series()
+    )
+    reference = pd.read_csv(real("reference", "attack_rates.csv")).pivot(
+        index="location", columns="kind", values="percent"
+    )
+    print(rates.join(reference, how="inner").round(1).to_string())
+    print(fit.summary()["median"].groupby("parameter").median()[["r0", "lifting_effect", "latest_rt"]])
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 2:
+        fit = bc.load(sys.argv[1])
+        peak_icu(fit)
+        contacts_and_attack_rates(fit)
+    else:
+        model, method = MODELS[sys.argv[2]]
+        streams = [name for name in ("deaths", "cases", "icu_occupancy") if name in model.quantities]
+        card = bc.backtest(model, revised(), ORIGINS, method=method, quantity=streams, out=sys.argv[1])
+        print(
+            *(card.table(*by)[SCORES].round(3).to_string() for by in ([], ["origin"], ["horizon"])), sep="\n"
+        )
+        print(card.fits.to_string())

@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import bayescovid as bc
+from bayescovid.models.context import ArrayContext
+from bayescovid.models.observation import filter as definition
+from bayescovid.models.observation.kernel import log_gamma
+from bayescovid.models.observation.noise import Noise
+from bayescovid.models.observation.predictive import Reporter, Rhythm
+from bayescovid.models.observation.selection import select
+
+DATES = pd.date_range("2020-03-02", periods=70)  # from a Monday
+
+
+def dataset(**columns):
+    return bc.read(
+        pd.DataFrame({"date": DATES[: len(next(iter(columns.values())))], **columns}), location="Town"
+    )
+
+
+def test_weeks_end_on_the_last_day_and_leave_out_corrections_and_gaps():
+    deaths = [1, 2, 3, 4, -5, np.nan, 7, 8, 9, 10]
+    data = dataset(deaths=deaths, icu_occupancy=[9, 8, 7, 6, 5, 4, 3, 2, 1, np.nan])
+    found = select(data, DATES[:10], ["deaths", "icu_occupancy"], step_days=7)
+    assert found.count.tolist() == [1 + 2 + 3, 4 + 7 + 8 + 9 + 10, 7, 1]
+    assert found.term_day[found.term_of == 1].tolist() == [3, 6, 7, 8, 9]
+    assert found.notes == ("Left out 1 value(s) that are negative corrections: Town 1.",)
+
+
+def test_the_density_is_scipys_negative_binomial():
+    count, mean, excess = np.array([0, 3, 4000]), np.array([0.3, 5.0, 3500.0]), np.array([0.1, 2.0, 80.0])
+    expected = stats.nbinom.logpmf(count, mean / excess, 1 / (1 + excess))
+    np.testing.assert_allclose(definition.log_likelihood(count, mean, excess), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("x", [1e-4, 0.5, 6.9, 7.0, 1e6])
+def test_the_kernels_gamma_function_is_scipys(x):
+    value, slope = log_gamma.py_func(x)
+    assert value + np.log(2 * np.pi) / 2 == pytest.approx(special.gammaln(x), rel=1e-11, abs=1e-11)
+    assert slope == pytest.approx(special.digamma(x), rel=1e-11)
+
+
+def test_daily_reports_keep_the_weekday_pattern_and_the_weekly_distribution():
+    pattern = np.array([0.4, 1.3, 1.3, 1.2, 1.2, 1.0, 0.6])
+    data = dataset(cases=np.tile(1000 * pattern, 10))
+    observations, draws = select(data, DATES, ["cases"], step_days=7), 4000
+    noise = Noise(*(np.full(draws, it) for it in (1.0, 0.01, 2.0, 0.0, 0.5)))
+    reporter = Reporter(ArrayContext(["Town"], draws, seed=[1]), observations, "cases", noise, None)
+    daily = reporter.counts(np.full((70, draws), 100.0), Rhythm.of(data, "cases"), 0)
+    np.testing.assert_allclose(daily.reshape(10, 7, draws).mean(axis=(0, 2)), 100 * pattern, rtol=0.1)
+    weekly = daily.reshape(10, 7, draws).sum(axis=1)
+    assert weekly.mean() == pytest.approx(700, rel=0.005)
+    assert weekly.var() == pytest.approx(700 * (1 + 2 + 700 * 0.01), rel=0.03)
