@@ -39,9 +39,7 @@ def construct(kind: type[T], settings: Any, what: str) -> T:
         raise InputError(f"A {what} must be a {kind.__name__} or a table of its settings, not {settings!r}.")
     arguments = inspect.signature(kind).parameters
     faults = [unknown(f"{what} setting", key, arguments) for key in settings if key not in arguments]
-    missing = [
-        name for name, item in arguments.items() if item.default is item.empty and name not in settings
-    ]
+    missing = [name for name, item in arguments.items() if item.default is item.empty and name not in settings]
     if missing:
         faults.append(f"A {what} needs {' and '.join(missing)}.")
     if faults:

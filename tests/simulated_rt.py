@@ -60,9 +60,7 @@ def simulate(seed, places, days=100, infectious_days=9.0):
         cases = rng.poisson(infections * weekday * rng.gamma(50, 1 / 50, days))
         reports, releases = rng.uniform(size=days) > 0.08, rng.uniform(size=days) < 1 / 14
         truth.append(rt)
-        totals.append(
-            [in_batches(cases, reports), in_batches(deaths, reports), in_batches(recoveries, releases)]
-        )
+        totals.append([in_batches(cases, reports), in_batches(deaths, reports), in_batches(recoveries, releases)])
     cases, deaths, recovered = np.swapaxes(totals, 0, 1)
     names = [f"simulated {kind} {k}" for k, kind in enumerate(kinds)]
     data = cumulative_dataset(names, cases=cases, deaths=deaths, recovered=recovered.clip(max=cases - deaths))

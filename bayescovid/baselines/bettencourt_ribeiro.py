@@ -26,11 +26,7 @@ def estimate(
     yesterday = today.shift()
     informs = (yesterday > 0) & ~np.isnan(cases)
     shape, rate = (
-        series.where(informs, 0)
-        .rolling(memory or len(cases), min_periods=0)
-        .sum()
-        .where(lambda x: x > 0)
-        .to_numpy()
+        series.where(informs, 0).rolling(memory or len(cases), min_periods=0).sum().where(lambda x: x > 0).to_numpy()
         for series in (today, yesterday)
     )
     least = np.exp(-1 / infectious_days)  # the growth at R = 0

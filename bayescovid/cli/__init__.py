@@ -32,9 +32,7 @@ FAILED_DIAGNOSTICS = 3
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with its status."""
-    app = typer.Typer(
-        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-    )
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_program)
     for name in COMMANDS:
         command = getattr(import_module(f"bayescovid.cli.{name}"), name)

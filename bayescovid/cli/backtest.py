@@ -14,14 +14,10 @@ from bayescovid.files import atomic_write
 
 @with_data_options
 def backtest(
-    model: Annotated[
-        str, Argument(metavar="MODEL", help="ecdc, gem or sird, or several with commas between.")
-    ],
+    model: Annotated[str, Argument(metavar="MODEL", help="ecdc, gem or sird, or several with commas between.")],
     data: DataOptions,
     origins: Annotated[str, Option(metavar="DATE,DATE", help="The last day that each fit sees.")],
-    out: Annotated[
-        Path, Option(metavar="DIR", help="Folder for the tables and fits. A rerun resumes from it.")
-    ],
+    out: Annotated[Path, Option(metavar="DIR", help="Folder for the tables and fits. A rerun resumes from it.")],
     truth: Annotated[
         list[Path] | None, Option(metavar="FILE", help="Score against this, not the data. Repeatable.")
     ] = None,
@@ -33,9 +29,7 @@ def backtest(
     ] = None,
     quantity: Annotated[list[str] | None, Option(metavar="Q", help="A stream to score. Repeatable.")] = None,
     weeks: Annotated[int, Option(metavar="N", help="The last horizon.")] = 4,
-    ensemble: Annotated[
-        str | None, Option(metavar="mixture|median", help="Also score the fits combined.")
-    ] = None,
+    ensemble: Annotated[str | None, Option(metavar="mixture|median", help="Also score the fits combined.")] = None,
     draws: Annotated[int | None, Option(metavar="N", help="Draws a chain.")] = None,
     seed: Annotated[int, Option(metavar="N", help="The seed of every fit.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Fit on this Dask cluster.")] = None,

@@ -14,15 +14,11 @@ def bands(
         list[str] | None, Option(metavar="Q", help="Such as deaths or rt. Repeatable; by default all.")
     ] = None,
     days: Annotated[int, Option(metavar="N", help="How far past the data to forecast.")] = 0,
-    weekly: Annotated[
-        bool, Option("--weekly", help="Seven-day blocks, aligned to the last day of data.")
-    ] = False,
+    weekly: Annotated[bool, Option("--weekly", help="Seven-day blocks, aligned to the last day of data.")] = False,
     quantiles: Annotated[
         str, Option(metavar="A,B|hub", help="Levels between 0 and 1, or the hubs' 23.")
     ] = "0.025,0.25,0.5,0.75,0.975",
-    scenario: Annotated[
-        Path | None, Option(metavar="FILE", help="Other measures or contacts, in TOML.")
-    ] = None,
+    scenario: Annotated[Path | None, Option(metavar="FILE", help="Other measures or contacts, in TOML.")] = None,
     expected: Annotated[bool, Option("--expected", help="Streams without their reporting noise.")] = False,
     by_age: Annotated[bool, Option("--by-age", help="Expected values by age group, for ecdc.")] = False,
     out: Annotated[str, Option(metavar="TABLE", help=".csv, .md or .tex; - is standard output.")] = "-",

@@ -25,9 +25,7 @@ def calibrate(
     deaths_date: Annotated[str, _as("DATE", "The date of that count, as YYYY-MM-DD.")],
     ifr: Annotated[float, _as("F", "The infection fatality risk: 0.3% is 0.003.")] = 0.003,
     death_delay: Annotated[float, _as("D", "Whole days from infection to death.")] = 21,
-    intervention: Annotated[
-        str | None, _as("DATE", "The first day of measures; add one of the next four.")
-    ] = None,
+    intervention: Annotated[str | None, _as("DATE", "The first day of measures; add one of the next four.")] = None,
     doubling_after: Annotated[float | None, _as("D", "Doubling time under them; negative to halve.")] = None,
     reduction: Annotated[float | None, _as("X", "The share of contacts that they remove.")] = None,
     r_after: Annotated[float | None, _as("X", "The reproduction number under them.")] = None,
@@ -38,9 +36,7 @@ def calibrate(
     ] = False,
     location: Annotated[str, _as("NAME", "The place's name in the results.")] = "region",
     out: Annotated[Path | None, _as("FIT.nc", "Save the fit.")] = None,
-    sensitivity: Annotated[
-        str | None, _as("TABLE", "Write the sensitivity table: .csv, .md, .tex or -.")
-    ] = None,
+    sensitivity: Annotated[str | None, _as("TABLE", "Write the sensitivity table: .csv, .md, .tex or -.")] = None,
     sensitivity_plot: Annotated[Path | None, _as("FIGURE", "Draw that table: .png, .pdf or .svg.")] = None,
     scenarios_plot: Annotated[Path | None, _as("FIGURE", "Draw the paper's five scenarios.")] = None,
 ) -> None:
@@ -58,9 +54,7 @@ def calibrate(
     plots = {"plot_gem_sensitivity": sensitivity_plot, "plot_gem_scenarios": scenarios_plot}
     for path in filter(None, plots.values()):
         if require_writable(path).suffix.lower() not in FIGURE_FORMATS:
-            raise InputError(
-                f"Cannot tell the format of {path}. End its name in {', '.join(FIGURE_FORMATS)}."
-            )
+            raise InputError(f"Cannot tell the format of {path}. End its name in {', '.join(FIGURE_FORMATS)}.")
     if str(out) == "-":
         raise InputError("A fit cannot go to standard output. Give --out the name of a file, such as fit.nc.")
     if sensitivity:

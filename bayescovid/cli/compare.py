@@ -41,9 +41,7 @@ def compare(
     if out is not None:
         require_table_path(out)
     for picture in filter(None, (overlay, forest)):
-        require_choice(
-            "format of a figure", require_writable(picture).suffix.lower(), (".png", ".pdf", ".svg")
-        )
+        require_choice("format of a figure", require_writable(picture).suffix.lower(), (".png", ".pdf", ".svg"))
     paths = {path.resolve(): path for path in [*fits, *filter(None, [reference])]}
     if len(paths) < 2:
         raise InputError("compare needs two or more different fits, such as: bayescovid compare a.nc b.nc")
@@ -58,9 +56,7 @@ def compare(
         until=until,
     )
     figures = {
-        path: draw(log=log)
-        for path, draw in [(overlay, table.plot_overlay), (forest, table.plot_forest)]
-        if path
+        path: draw(log=log) for path, draw in [(overlay, table.plot_overlay), (forest, table.plot_forest)] if path
     }
     if out is not None:
         write_table(table, out)

@@ -25,9 +25,7 @@ class DataOptions:
 
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Data files, or folders of them.")]
     since: Annotated[str | None, _text("DATE", "First day to keep, as YYYY-MM-DD.")] = None
-    until: Annotated[str | None, _text("DATE", "Last day to keep. Nothing dated later has any effect.")] = (
-        None
-    )
+    until: Annotated[str | None, _text("DATE", "Last day to keep. Nothing dated later has any effect.")] = None
     locations: Annotated[str | None, _text("A,B|europe", "Locations to keep, by code or name.")] = None
     location: Annotated[str | None, _text("NAME", "The location of a file with no location column.")] = None
     population: Annotated[float | None, _text("N", "The population of that, or the only, location.")] = None
@@ -35,12 +33,8 @@ class DataOptions:
     where: Annotated[
         list[str] | None, _text("HEADER=VALUE", "Keep only these rows; HEADER!=VALUE drops them. Repeatable.")
     ] = None
-    sum_rows: Annotated[bool, Option("--sum-rows", help="Add up rows that share a location and a date.")] = (
-        False
-    )
-    wide: Annotated[
-        str | None, _text("ROLE", "What a table with a column for each date or location holds.")
-    ] = None
+    sum_rows: Annotated[bool, Option("--sum-rows", help="Add up rows that share a location and a date.")] = False
+    wide: Annotated[str | None, _text("ROLE", "What a table with a column for each date or location holds.")] = None
     sheet: Annotated[list[str] | None, _text("NAME", "The sheet of a workbook to read. Repeatable.")] = None
     date: Annotated[str | None, _text("YYYY-MM-DD", "The date of a file with no date column.")] = None
     date_format: Annotated[str | None, _text("FORMAT", "How dates are written, such as %d/%m/%Y.")] = None

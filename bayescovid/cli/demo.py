@@ -48,7 +48,5 @@ def _beside_truth(fit: "Fit") -> "pd.DataFrame":
 
     truth = simulate()[1].sel(date=fit.last_day)
     table = fit.summary().loc[list(SHOWN), ["median", "2.5%", "97.5%"]]
-    table.insert(
-        0, "true", [float(truth[name.removeprefix("latest_")].sel(location=at)) for name, at in table.index]
-    )
+    table.insert(0, "true", [float(truth[name.removeprefix("latest_")].sel(location=at)) for name, at in table.index])
     return table

@@ -48,9 +48,7 @@ def fit(
     sampling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     for name in sampling:
         if name not in inspect.signature(specification.fit).parameters:
-            raise InputError(
-                f"The model {model} draws no samples, so --{name.replace('_', '-')} does not apply."
-            )
+            raise InputError(f"The model {model} draws no samples, so --{name.replace('_', '-')} does not apply.")
     result = specification.fit(data.read(), method=method, seed=seed, progress=not quiet, **sampling)
     result.save(out)
     print(

@@ -11,13 +11,9 @@ from bayescovid.files import require_other_than
 
 def hubverse(
     files: Annotated[list[Path], Argument(metavar="FIT...", help="A saved fit, or several to combine.")],
-    quantity: Annotated[
-        list[str] | None, Option(metavar="Q", help="A stream to forecast. Repeatable.")
-    ] = None,
+    quantity: Annotated[list[str] | None, Option(metavar="Q", help="A stream to forecast. Repeatable.")] = None,
     weeks: Annotated[int, Option(metavar="N", help="The last horizon.")] = 4,
-    ensemble: Annotated[
-        str, Option(metavar="mixture|median", help="How to combine several fits.")
-    ] = "mixture",
+    ensemble: Annotated[str, Option(metavar="mixture|median", help="How to combine several fits.")] = "mixture",
     out: Annotated[Path, Option(metavar="FILE", help="A CSV file; - is standard output.")] = Path("-"),
 ) -> None:
     """Write weekly forecasts in the hubverse's quantile format."""
@@ -32,6 +28,4 @@ def hubverse(
     fits = [load(file) for file in files]
     for fit in fits:
         warn_of(fit)
-    write_table(
-        export.hubverse(Ensemble(fits, ensemble) if len(fits) > 1 else fits[0], quantity, weeks=weeks), out
-    )
+    write_table(export.hubverse(Ensemble(fits, ensemble) if len(fits) > 1 else fits[0], quantity, weeks=weeks), out)

@@ -23,9 +23,7 @@ def read(
         Path | None,
         Option(metavar="FILE", help="Write location,date,stream,value here; - is standard output."),
     ] = None,
-    all_problems: Annotated[
-        bool, Option("--all-problems", help="List every problem, not a few of each kind.")
-    ] = False,
+    all_problems: Annotated[bool, Option("--all-problems", help="List every problem, not a few of each kind.")] = False,
 ) -> None:
     """Read data files, and show what they hold and what is wrong with them."""
     from bayescovid.data.export import tidy_text

@@ -11,9 +11,7 @@ from bayescovid.files import require_other_than
 
 def summary(
     fit: Annotated[Path, Argument(metavar="FIT.nc", help="A saved fit.")],
-    parameter: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Show only this one. Repeatable.")
-    ] = None,
+    parameter: Annotated[list[str] | None, Option(metavar="NAME", help="Show only this one. Repeatable.")] = None,
     out: Annotated[
         str | None, Option(metavar="TABLE", help="Write the table here instead: .csv, .md, .tex or -.")
     ] = None,

@@ -37,9 +37,7 @@ def assemble(
         raise nothing_dated(options.since, options.until)
     _note_unmatched(extracts, present)
     chosen = present if locations is None else places.choose(locations, present)
-    grid = _Grid(
-        pd.Index(chosen, dtype=object), _days(frames, chosen), [extract.name for extract in extracts]
-    )
+    grid = _Grid(pd.Index(chosen, dtype=object), _days(frames, chosen), [extract.name for extract in extracts])
     people = _population(extracts, grid.locations, population, options.location)
     for rank, extract in enumerate(extracts):
         for variable, values in grid.spread(extract):
@@ -92,9 +90,7 @@ class _Grid:
         for place, first, last in runs((count > 1) & (low == high)):
             self._report("duplicate", variable, place, first, last, f"repeated in {source}; counted once")
         for place, first, last in runs(low < high):
-            detail = (
-                f"{source} gives both {low[place, first]:.10g} and {high[place, first]:.10g}; left missing"
-            )
+            detail = f"{source} gives both {low[place, first]:.10g} and {high[place, first]:.10g}; left missing"
             self._report("conflicting duplicate", variable, place, first, last, detail)
         return np.where(low == high, low, np.nan)
 
@@ -113,9 +109,7 @@ class _Grid:
                     f"not {other[at]:,.10g} from "
                     f"{'its running total' if same else self.sources[other_ranks[at]]}"
                 )
-                self._report(
-                    "columns disagree" if same else "files disagree", variable, place, first, last, detail
-                )
+                self._report("columns disagree" if same else "files disagree", variable, place, first, last, detail)
         self.values[variable], self.ranks[variable] = values, ranks
 
     def add_differences(self, stream: str) -> None:
@@ -126,16 +120,12 @@ class _Grid:
             # A rise over several days would count again any of them that has a daily value of its own.
             seen = np.cumsum(~np.isnan(self.values[stream]), axis=1)
             before = previous(totals)
-            rise[several & (seen > np.where(before < 0, 0, np.take_along_axis(seen, before, axis=1)))] = (
-                np.nan
-            )
+            rise[several & (seen > np.where(before < 0, 0, np.take_along_axis(seen, before, axis=1)))] = np.nan
         self.merge(stream, rise, self.ranks[f"cumulative_{stream}"])
 
     def _report(self, kind: str, variable: str, place: int, first: int, last: int, detail: str) -> None:
         dates = iso(self.days[first]), iso(self.days[last])
-        self.problems.append(
-            Problem(kind, self.locations[place], variable.removesuffix(PER_100K), *dates, detail)
-        )
+        self.problems.append(Problem(kind, self.locations[place], variable.removesuffix(PER_100K), *dates, detail))
 
 
 def _within(extract: Extract, options: Options) -> Extract:
@@ -206,14 +196,9 @@ def _note_unmatched(extracts: Sequence[Extract], present: Sequence[str]) -> None
         named = sorted(locations_of(extract))
         unmatched = sorted(set(named).difference(present))
         if named and unmatched == named:
-            caution(
-                f"{extract.name} is not used: there are no counts for its locations ({listing(named, 5)})."
-            )
+            caution(f"{extract.name} is not used: there are no counts for its locations ({listing(named, 5)}).")
         elif near := [name for name in unmatched[:100] if get_close_matches(name, regions, cutoff=0.85)]:
-            caution(
-                f"{extract.name}: there are no counts for {listing(near, 5)}, which is not used. "
-                "Is it misspelt?"
-            )
+            caution(f"{extract.name}: there are no counts for {listing(near, 5)}, which is not used. Is it misspelt?")
 
 
 def _days(frames: Sequence[tuple[str, str, pd.DataFrame]], chosen: Sequence[str]) -> np.ndarray:
@@ -229,15 +214,12 @@ def _days(frames: Sequence[tuple[str, str, pd.DataFrame]], chosen: Sequence[str]
             day, line = frame["day"].to_numpy().astype(int), frame["line"].to_numpy()
             back = 6 if variable.removesuffix(PER_100K) in WEEKLY else 0
             ends += [
-                (day[k] - shift, day[k], source, line[k])
-                for k, shift in [(day.argmin(), back), (day.argmax(), 0)]
+                (day[k] - shift, day[k], source, line[k]) for k, shift in [(day.argmin(), back), (day.argmax(), 0)]
             ]
             middles.append(day)
     first, last = min(ends), max(ends)
     span = last[0] - first[0] + 1
-    calendar = (
-        pd.Timestamp.min.year < int(iso(first[0])[:4]) and int(iso(last[0])[:4]) < pd.Timestamp.max.year
-    )
+    calendar = pd.Timestamp.min.year < int(iso(first[0])[:4]) and int(iso(last[0])[:4]) < pd.Timestamp.max.year
     if span > limits.MAX_DAYS or not calendar:
         middle = np.median(np.concatenate(middles))
         _, day, source, line = first if middle - first[0] > last[0] - middle else last
@@ -273,9 +255,7 @@ def _population(
     people = pd.Series(np.nan, locations)
     for name, value in (given or {}).items():
         if isinstance(value, str) or not 1 <= value < 1e11:
-            raise InputError(
-                f"The population of {name} is {value!r}. It must be a number of people, 1 or more."
-            )
+            raise InputError(f"The population of {name} is {value!r}. It must be a number of people, 1 or more.")
         people[places.choose([name], list(locations))] = float(value)
     for extract in extracts:
         people = people.fillna(pd.Series(extract.population, dtype=float))
@@ -312,22 +292,16 @@ def _dataset(grid: _Grid, extracts: Sequence[Extract], people: np.ndarray) -> xr
             ),
         },
         attrs={
-            "problems": to_json(
-                [*grid.problems, *(problem for extract in extracts for problem in extract.problems)]
-            ),
+            "problems": to_json([*grid.problems, *(problem for extract in extracts for problem in extract.problems)]),
             "sources": json.dumps([source for extract in extracts for source in extract.sources]),
             "simulated": int(any(extract.simulated for extract in extracts)),
         },
     )
     if any(measure in grid.values for measure in MEASURES):
         measures = np.stack([grid.values.get(measure, grid.blank()) for measure in MEASURES], axis=-1)
-        data = data.assign_coords(measure=list(MEASURES)).assign(
-            measures=(("location", "date", "measure"), measures)
-        )
+        data = data.assign_coords(measure=list(MEASURES)).assign(measures=(("location", "date", "measure"), measures))
     ages = {location: shares for extract in reversed(extracts) for location, shares in extract.ages.items()}
     if not ages.keys().isdisjoint(grid.locations):
-        shares = np.array(
-            [ages.get(location, np.full(len(AGE_GROUPS), np.nan)) for location in grid.locations]
-        )
+        shares = np.array([ages.get(location, np.full(len(AGE_GROUPS), np.nan)) for location in grid.locations])
         data = data.assign_coords(age=list(AGE_GROUPS)).assign(age_shares=(("location", "age"), shares))
     return data

@@ -68,9 +68,7 @@ def _values(name: str, values: np.ndarray, totals: np.ndarray, population: float
         )
 
 
-def _shape(
-    name: str, values: np.ndarray, totals: np.ndarray, several: np.ndarray, end: int
-) -> Iterator[_Finding]:
+def _shape(name: str, values: np.ndarray, totals: np.ndarray, several: np.ndarray, end: int) -> Iterator[_Finding]:
     """Gaps, and patterns that suggest that the series is not what it was passed as."""
     at = np.flatnonzero(~np.isnan(values))
     step = 7 if name in WEEKLY else 1

@@ -91,9 +91,7 @@ def date_range(since: DateLike | None, until: DateLike | None) -> tuple[int | No
 
 def nothing_dated(first: int | None, last: int | None, more: str = "") -> InputError:
     """The error for a range of dates that holds no value."""
-    asked = "".join(
-        f" {word} {iso(day)}" for word, day in [("from", first), ("up to", last)] if day is not None
-    )
+    asked = "".join(f" {word} {iso(day)}" for word, day in [("from", first), ("up to", last)] if day is not None)
     remedy = "Widen --since and --until." if asked else "Give a file with at least one count."
     return InputError(f"The data hold no values{asked}.{more} {remedy}")
 

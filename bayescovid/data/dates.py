@@ -120,16 +120,12 @@ def parse_dates(
         span = np.nanmax(days[:, possible], axis=0) - np.nanmin(days[:, possible], axis=0)
         possible = [k for k, days_apart in zip(possible, span, strict=True) if days_apart <= span.min() + 730]
         possible = (
-            possible[:-1]
-            if len(possible) > 1 and possible[-1] == 2 and span[-1] >= span[:-1].min()
-            else possible
+            possible[:-1] if len(possible) > 1 and possible[-1] == 2 and span[-1] >= span[:-1].min() else possible
         )
     if not possible:
         most = int(valid.sum(axis=0).argmax())
         odd = np.argmax(valid.any(axis=1) & ~valid[:, most])
-        raise about(
-            odd, "has its day and month in another order than the other dates. Write them all one way."
-        )
+        raise about(odd, "has its day and month in another order than the other dates. Write them all one way.")
     if usual and _ORDERS.index(usual) in possible:
         possible = [_ORDERS.index(usual)]
     one, other = days[:, possible[0]], days[:, possible[-1]]
@@ -141,9 +137,7 @@ def parse_dates(
             f"Pass --date-format, such as {_example_format(clean(distinct[k]))}.",
         )
     if (k := _swapped_by_spreadsheet(distinct, one)) is not None:
-        raise about(
-            k, "stands among dates held as text, and seems to have day and month swapped. Import them again."
-        )
+        raise about(k, "stands among dates held as text, and seems to have day and month swapped. Import them again.")
     return one[codes]
 
 

@@ -37,9 +37,7 @@ def decode(name: str, content: bytes, options: Options) -> tuple[str, str | None
         text = content.decode(known or "utf-8")
     except UnicodeError as error:
         if known:
-            raise InputError(
-                f"{name} is not valid {known} ({error}). Save it again, or pass --encoding."
-            ) from None
+            raise InputError(f"{name} is not valid {known} ({error}). Save it again, or pass --encoding.") from None
         text, guess = _guess(content, options)
     if "\x00" in text:
         raise InputError(f"{name} is not a text file. Save the table as CSV or .xlsx.")
@@ -75,9 +73,7 @@ def _guess(content: bytes, options: Options) -> tuple[str, str]:
         # A few words are too few to tell the pages apart by.
         ranked = list(from_bytes(sample, cp_isolation=list(_OTHER_PAGES))) if len(sample) > 200 else []
         pages = [*(match.encoding for match in ranked), *_OTHER_PAGES]
-    named = [
-        name.casefold() for name in [*options.headers, *(condition.value for condition in options.where)]
-    ]
+    named = [name.casefold() for name in [*options.headers, *(condition.value for condition in options.where)]]
 
     def doubt(page: str) -> tuple[int, int]:
         """The right page spells the names that the caller gave, and puts no symbol inside a word."""

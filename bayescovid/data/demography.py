@@ -46,6 +46,4 @@ def age_shares(data: xr.Dataset) -> xr.DataArray:
         )
         people[unknown] = people_by_age().loc[list(EUROPE)].sum().to_numpy()
     shares = people / people.sum(axis=1, keepdims=True)
-    return xr.DataArray(
-        shares, {"location": locations, "age": list(AGE_GROUPS)}, ("location", "age"), "age_shares"
-    )
+    return xr.DataArray(shares, {"location": locations, "age": list(AGE_GROUPS)}, ("location", "age"), "age_shares")

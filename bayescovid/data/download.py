@@ -83,18 +83,13 @@ def fetch(source: str, to: str | os.PathLike[str] | None = None) -> Path:
     completion = folder / "united_kingdom.csv"
     others = {}
     if source == "ecdc" and not completion.exists():
-        others = {
-            folder / "other_sources" / remote.name: remote
-            for remote in (*SOURCES["owid"], *SOURCES["oxcgrt"])
-        }
+        others = {folder / "other_sources" / remote.name: remote for remote in (*SOURCES["owid"], *SOURCES["oxcgrt"])}
     wanted = own | others
     for path, remote in wanted.items():
         try:
             _download(remote, path)
         except (OSError, ValueError) as error:
-            lacking = "".join(
-                f"\n  {wanted[file].address}\n    as {file}" for file in wanted if not file.is_file()
-            )
+            lacking = "".join(f"\n  {wanted[file].address}\n    as {file}" for file in wanted if not file.is_file())
             raise InputError(
                 f"Could not download {remote.name}: {_reason(error)}. "
                 f"Try again, or save these by other means and run the command once more:{lacking}"
@@ -110,18 +105,14 @@ def _download(remote: Remote, path: Path) -> None:
     def save(address: str, scratch: str, owner: pooch.Pooch) -> None:
         with ExitStack() as stack:
             bar = _Bar(lambda steps: stack.enter_context(progress(f"Downloading {remote.name}", steps)))
-            pooch.HTTPDownloader(progressbar=bar, chunk_size=_BLOCK, timeout=TIMEOUT_SECONDS)(
-                address, scratch, owner
-            )
+            pooch.HTTPDownloader(progressbar=bar, chunk_size=_BLOCK, timeout=TIMEOUT_SECONDS)(address, scratch, owner)
         with Path(scratch).open("rb") as stream:
             if remote.header.encode() not in stream.readline(10_000):
                 raise ValueError("the server sent something other than the table")
 
     if not path.is_file():
         path.parent.mkdir(parents=True, exist_ok=True)
-        store = pooch.Pooch(
-            path.parent, "", {path.name: None}, {path.name: remote.address}, retry_if_failed=RETRIES
-        )
+        store = pooch.Pooch(path.parent, "", {path.name: None}, {path.name: remote.address}, retry_if_failed=RETRIES)
         store.fetch(path.name, downloader=save)
 
 
@@ -159,9 +150,7 @@ def _complete_united_kingdom(own: Sequence[Path], others: Sequence[Path], path: 
     with progress("Completing the United Kingdom"), warnings.catch_warnings():
         warnings.simplefilter("ignore", BayescovidWarning)  # they come again when the folder is read
         ecdc = read(*own)
-        held = [
-            name for name, values in ecdc.reindex(location=["GB"]).data_vars.items() if values.notnull().any()
-        ]
+        held = [name for name, values in ecdc.reindex(location=["GB"]).data_vars.items() if values.notnull().any()]
         rest = read(*others, locations="GB").drop_vars(held, errors="ignore")
     with atomic_write(path) as scratch:
         scratch.write_text(tidy_text(rest), encoding="utf-8")

@@ -30,9 +30,7 @@ def tidy(data: xr.Dataset) -> pd.DataFrame:
         built_in = people_by_age().sum(axis=1).reindex(locations).to_numpy()
         matrices["population"] = data["population"].where(data["population"] != built_in).to_numpy()[:, None]
     if "age_shares" in data:
-        matrices |= {
-            AGE_SHARE + age: data["age_shares"].sel(age=[age]).to_numpy() for age in data["age"].to_numpy()
-        }
+        matrices |= {AGE_SHARE + age: data["age_shares"].sel(age=[age]).to_numpy() for age in data["age"].to_numpy()}
     parts = []
     for name, values in matrices.items():
         place, day = np.nonzero(~np.isnan(values))

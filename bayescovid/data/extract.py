@@ -48,9 +48,7 @@ class Extract:
         """What a Dataset records of where this came from."""
         return self.origins or [{"name": self.name, "layout": self.layout}]
 
-    def add(
-        self, variable: str, location: np.ndarray, day: np.ndarray, value: np.ndarray, line: np.ndarray
-    ) -> None:
+    def add(self, variable: str, location: np.ndarray, day: np.ndarray, value: np.ndarray, line: np.ndarray) -> None:
         """Add values of a variable, from arrays that broadcast together. Missing values are passed over."""
         self.has_counts |= variable.removesuffix(PER_100K) in COUNTS
         location, day, value, line = np.broadcast_arrays(location, day, value, line)

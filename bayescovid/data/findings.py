@@ -49,7 +49,5 @@ def to_json(found: Iterable[Problem]) -> str:
 def runs(mask: np.ndarray) -> Iterator[tuple[int, ...]]:
     """Each stretch of True along the last axis: any leading index, then its first and last position."""
     edges = np.diff(mask.astype(np.int8), prepend=np.int8(0), append=np.int8(0))
-    for first, after in zip(
-        np.argwhere(edges == 1).tolist(), np.nonzero(edges == -1)[-1].tolist(), strict=True
-    ):
+    for first, after in zip(np.argwhere(edges == 1).tolist(), np.nonzero(edges == -1)[-1].tolist(), strict=True):
         yield (*first, after - 1)

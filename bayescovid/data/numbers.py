@@ -37,9 +37,7 @@ _LARGEST = 1e12
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = (
-        rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
-    )
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?", re.ASCII)
 
 
@@ -51,9 +49,7 @@ def plain(cell: object) -> str:
     return re.sub("[\u2010-\u2015\u2212]", "-", clean(cell).lower()).replace("\u2019", "'").removeprefix("'")
 
 
-def parse_numbers(
-    table: Table, columns: Sequence[int], decimal: str | None, *, switch: bool = False
-) -> np.ndarray:
+def parse_numbers(table: Table, columns: Sequence[int], decimal: str | None, *, switch: bool = False) -> np.ndarray:
     """The values (row, column) of some columns, which share one decimal mark; NaN where missing.
 
     With `switch`, yes and true are 1, and no and false are 0.
@@ -63,15 +59,11 @@ def parse_numbers(
 
     def about(k: int | np.intp, complaint: str) -> InputError:
         row, column = divmod(int(np.argmax(codes == k)), len(columns))
-        return table.error(
-            row, f"{quote(distinct[k])} under {quote(table.headers[columns[column]])} {complaint}"
-        )
+        return table.error(row, f"{quote(distinct[k])} under {quote(table.headers[columns[column]])} {complaint}")
 
     invalid = np.isinf(values)
     if (neither := invalid.all(axis=1)).any():
-        raise about(
-            neither.argmax(), "is not a number that can be used. Correct it, or leave the cell empty."
-        )
+        raise about(neither.argmax(), "is not a number that can be used. Correct it, or leave the cell empty.")
     differ = np.abs(np.nan_to_num(values[:, 0] / 2) - np.nan_to_num(values[:, 1] / 2)) > 0
     if not differ.any():
         return values[codes, 0].reshape(len(table), len(columns))
@@ -82,14 +74,10 @@ def parse_numbers(
         decimal = _from_neighbours(table) or _from_habit(table, [plain(cell) for cell in distinct])
         if decimal is None:
             low, high = sorted(values[doubtful], key=abs)
-            raise about(
-                doubtful, f"could be {low:g} or {high:.0f}. Pass --decimal with the decimal mark, '.' or ','."
-            )
+            raise about(doubtful, f"could be {low:g} or {high:.0f}. Pass --decimal with the decimal mark, '.' or ','.")
     style = ".,".index(decimal)
     if invalid[:, style].any():
-        raise about(
-            invalid[:, style].argmax(), f"is no number if {decimal!r} is the decimal mark. Write all one way."
-        )
+        raise about(invalid[:, style].argmax(), f"is no number if {decimal!r} is the decimal mark. Write all one way.")
     return values[codes, style].reshape(len(table), len(columns))
 
 
@@ -103,9 +91,7 @@ def _readings(cell: object, switch: bool = False) -> tuple[float, ...]:
         return (_SWITCH[text],) * 2
     else:
         found = [
-            float(re.sub(rf"[^\de+{mark}-]", "", text).replace(mark, "."))
-            if grammar.fullmatch(text)
-            else math.inf
+            float(re.sub(rf"[^\de+{mark}-]", "", text).replace(mark, ".")) if grammar.fullmatch(text) else math.inf
             for mark, grammar in _GRAMMARS.items()
         ]
     return tuple(math.inf if abs(value) > _LARGEST else value for value in found)
@@ -132,7 +118,6 @@ def _from_habit(table: Table, texts: Sequence[str]) -> str | None:
         return None
     if table.delimiter not in (",", ";"):
         caution(
-            f"{table.name}: the comma in {quote(marked[0])} is taken to mark thousands. If not, "
-            "pass --decimal ','."
+            f"{table.name}: the comma in {quote(marked[0])} is taken to mark thousands. If not, pass --decimal ','."
         )
     return other

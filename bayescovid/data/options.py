@@ -24,9 +24,7 @@ class RowFilter:
     def parse(cls, text: str) -> "RowFilter":
         header, equals, value = str(text).partition("=")
         if not equals or not key(header):
-            raise InputError(
-                f"--where {text}: write HEADER=VALUE to keep rows, or HEADER!=VALUE to drop them."
-            )
+            raise InputError(f"--where {text}: write HEADER=VALUE to keep rows, or HEADER!=VALUE to drop them.")
         return cls(clean(header.removesuffix("!")), clean(value), keep=not header.endswith("!"))
 
 
@@ -60,9 +58,7 @@ class Options:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
             except LookupError:
-                raise InputError(
-                    f"Unknown encoding {self.encoding!r}. Try utf-8, cp1252 or cp1250."
-                ) from None
+                raise InputError(f"Unknown encoding {self.encoding!r}. Try utf-8, cp1252 or cp1250.") from None
 
     @property
     def headers(self) -> list[str]:

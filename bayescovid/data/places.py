@@ -112,17 +112,13 @@ def choose(wanted: str | Iterable[str], present: Sequence[str]) -> list[str]:
         if key(name) == "europe" and (europe := [country for country in EUROPE if country in present]):
             chosen += europe
             if absent := [country for country in EUROPE if country not in europe]:
-                caution(
-                    f"The data have nothing for {len(absent)} of the 31 countries: {listing(absent, 31)}."
-                )
+                caution(f"The data have nothing for {len(absent)} of the 31 countries: {listing(absent, 31)}.")
         elif found := find(name):
             chosen.append(found)
         else:
             close = get_close_matches(name.title(), [display_name(place) for place in present], n=1)
             hint = f" Did you mean {close[0]!r}?" if close else ""
-            raise InputError(
-                f"No data for {name!r} in the dates asked for.{hint} There are: {listing(present, 31)}."
-            )
+            raise InputError(f"No data for {name!r} in the dates asked for.{hint} There are: {listing(present, 31)}.")
     if not chosen:
         raise InputError("The list of locations is empty. Name at least one, or leave it out to keep all.")
     return list(dict.fromkeys(chosen))

@@ -127,9 +127,7 @@ def read(
 
 
 def _several(value: Any) -> list[Any]:
-    return (
-        [] if value is None else list(value) if isinstance(value, list | tuple | set | Iterator) else [value]
-    )
+    return [] if value is None else list(value) if isinstance(value, list | tuple | set | Iterator) else [value]
 
 
 def _extracts(sources: Sequence[Source], options: Options) -> list[Extract]:
@@ -174,14 +172,10 @@ def _recognise(sheets: Sequence[Table], tables: Sequence[Table], options: Option
         if len(unread) == len(sheets) or options.sheets:
             others = listing(table.name.rpartition(", sheet ")[2] for table in unread[1:])
             raise InputError(
-                layouts.advice(unread[0], options)
-                + (f" Other sheets, for --sheet: {others}." if others else "")
+                layouts.advice(unread[0], options) + (f" Other sheets, for --sheet: {others}." if others else "")
             )
         names = listing(table.name.rpartition(", sheet ")[2] for table in unread)
-        caution(
-            f"{unread[0].name.rpartition(', sheet ')[0]}: no dated counts were recognised in the sheet "
-            f"{names}."
-        )
+        caution(f"{unread[0].name.rpartition(', sheet ')[0]}: no dated counts were recognised in the sheet {names}.")
     return [extract for extract in extracts if extract]
 
 
@@ -200,12 +194,7 @@ def _warn(data: xr.Dataset) -> None:
     found = problems(data)
     for kind, rows in found[found["kind"].isin(_SERIOUS)].groupby("kind"):
         first, series = rows.iloc[0], len(rows.drop_duplicates(["location", "stream"]))
-        more = (
-            f" The same goes for {series - 1} more series; `bayescovid read` lists them."
-            if series > 1
-            else ""
-        )
+        more = f" The same goes for {series - 1} more series; `bayescovid read` lists them." if series > 1 else ""
         caution(
-            f"{first['location']} {first['stream']}, from {first['start']:%Y-%m-%d}: {kind}: "
-            f"{first['detail']}.{more}"
+            f"{first['location']} {first['stream']}, from {first['start']:%Y-%m-%d}: {kind}: {first['detail']}.{more}"
         )

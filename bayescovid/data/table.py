@@ -77,6 +77,4 @@ class Table:
 
     def error(self, row: int, complaint: str) -> InputError:
         """An error about one row."""
-        return InputError(
-            f"{self.name}, {'line' if self.delimiter else 'row'} {self.lines[row]}: {complaint}"
-        )
+        return InputError(f"{self.name}, {'line' if self.delimiter else 'row'} {self.lines[row]}: {complaint}")

@@ -27,9 +27,7 @@ _Row = tuple[int, list[Any]]
 
 def tabulate(name: str, content: bytes, options: Options, known: Collection[str]) -> list[Table]:
     """The table of a text file, or of each sheet. Its header is the row with most `known` headers."""
-    tables = (
-        _sheets(name, content, options, known) if is_zip(content) else _text(name, content, options, known)
-    )
+    tables = _sheets(name, content, options, known) if is_zip(content) else _text(name, content, options, known)
     if not tables:
         raise InputError(f"{name} holds no table. It needs a row of headers, and rows of data under it.")
     return tables
@@ -56,9 +54,7 @@ def _text(name: str, content: bytes, options: Options, known: Collection[str]) -
 
     def merit(delimiter: str) -> tuple[int, int]:
         try:
-            rows = [
-                row for row in csv.reader(head, delimiter=delimiter, skipinitialspace=True) if len(row) > 1
-            ]
+            rows = [row for row in csv.reader(head, delimiter=delimiter, skipinitialspace=True) if len(row) > 1]
         except csv.Error:
             return 0, 0
         widths = Counter(map(len, rows))
@@ -74,27 +70,21 @@ def _split(name: str, text: str, delimiter: str) -> Iterator[_Row]:
 
     def lines() -> Iterator[str]:
         nonlocal ended
-        yield from io.TextIOWrapper(
-            io.BytesIO(text.encode()), encoding="utf-8", newline=""
-        )  # leaner than StringIO
+        yield from io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")  # leaner than StringIO
         ended = True
 
     reader, line = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
     try:
         for row in reader:
             swallowed = reader.line_num > line and any(
-                part.count(delimiter) >= max(len(row) - 1, 2)
-                for cell in row
-                for part in cell.splitlines()[1:-1]
+                part.count(delimiter) >= max(len(row) - 1, 2) for cell in row for part in cell.splitlines()[1:-1]
             )
             if ended or swallowed:
                 raise csv.Error
             yield line, list(map(sys.intern, row))
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f"{name}, line {line}: a cell does not end. Close or remove its quotation mark."
-        ) from None
+        raise InputError(f"{name}, line {line}: a cell does not end. Close or remove its quotation mark.") from None
 
 
 def _sheets(name: str, content: bytes, options: Options, known: Collection[str]) -> list[Table]:
@@ -103,9 +93,7 @@ def _sheets(name: str, content: bytes, options: Options, known: Collection[str])
     tables = []
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", module="openpyxl"
-            )  # of styles and extensions, which are not read
+            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which are not read
             sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
             wanted = [sheet for sheet in sheets if key(sheet.title) in map(key, options.sheets)]
             for title in options.sheets:
@@ -133,9 +121,7 @@ def _filled(row: Iterable[Any]) -> int:
 
 def _under_header(name: str, rows: Iterable[_Row], known: Collection[str], *, ragged: bool) -> Table | None:
     """Find the header and gather the rows under it. The rows of a `ragged` source end at their last value."""
-    rest = (
-        (line, row) for line, row in rows if row.count("") < len(row) and any(map(str.strip, map(str, row)))
-    )
+    rest = ((line, row) for line, row in rows if row.count("") < len(row) and any(map(str.strip, map(str, row))))
     head = list(islice(rest, _HEAD))
     if not head:
         return None
@@ -167,13 +153,8 @@ def _under_header(name: str, rows: Iterable[_Row], known: Collection[str], *, ra
             cells += row
             lines.append(line)
         if len(cells) > limits.MAX_TABLE_CELLS:
-            raise InputError(
-                f"{name} has more than {limits.MAX_TABLE_CELLS:,} cells. Cut it to what you need."
-            )
+            raise InputError(f"{name} has more than {limits.MAX_TABLE_CELLS:,} cells. Cut it to what you need.")
     if short:
-        caution(
-            f"{name}, line {listing(short, 5)}: fewer cells than headers. "
-            "The last columns are taken as missing."
-        )
+        caution(f"{name}, line {listing(short, 5)}: fewer cells than headers. The last columns are taken as missing.")
     grid = np.fromiter(cells, dtype=object, count=len(cells)).reshape(-1, width)
     return Table(name, tuple(headers), grid, np.array(lines), header_line) if lines else None

@@ -7,9 +7,7 @@ from bayescovid.dynamics.kernel import LAYOUT, MATRIX, block_start, with_places
 from bayescovid.dynamics.lanes import WIDTH, add_to, given, if_below, load, splat, store
 
 
-@njit(
-    (*LAYOUT, MATRIX, MATRIX, MATRIX, MATRIX, given(float64, 3)), cache=True, nogil=True, error_model="numpy"
-)
+@njit((*LAYOUT, MATRIX, MATRIX, MATRIX, MATRIX, given(float64, 3)), cache=True, nogil=True, error_model="numpy")
 def backward(
     sizes: np.ndarray,
     flows: np.ndarray,
@@ -58,9 +56,7 @@ def backward(
             for k in range(len(readings)):
                 compartment, at_end, row = readings[k, 1], readings[k, 2], readings[k, 3]
                 d_output = load(d_outputs, (readings[k, 0] * days + day) * places + first)
-                add_to(
-                    d_rows, row * WIDTH, d_output * load(history, now + at_end * stride + compartment * WIDTH)
-                )
+                add_to(d_rows, row * WIDTH, d_output * load(history, now + at_end * stride + compartment * WIDTH))
                 d_held = d_output * load(coefficients, row * places + first)
                 add_to(d_states, (d_after if at_end else d_now) + compartment * WIDTH, d_held)
             for compartment in range(compartments):
@@ -72,9 +68,7 @@ def backward(
             d_infected, d_imported = zero, zero
             for k in range(len(flows)):
                 source, driver, row = flows[k, 0], flows[k, 3], flows[k, 4]
-                gain = load(d_states, d_after + flows[k, 1] * WIDTH) - load(
-                    d_states, d_after + flows[k, 2] * WIDTH
-                )
+                gain = load(d_states, d_after + flows[k, 1] * WIDTH) - load(d_states, d_after + flows[k, 2] * WIDTH)
                 rate, held = load(coefficients, row * places + first), load(history, now + source * WIDTH)
                 if driver == 1:
                     d_infected = d_infected + gain * rate * held

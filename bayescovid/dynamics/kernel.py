@@ -94,9 +94,7 @@ def forward(
                 store(history, after + compartment * WIDTH, load(history, now + compartment * WIDTH))
             for k in range(len(flows)):
                 source, gainer, loser, driver = flows[k, 0], flows[k, 1], flows[k, 2], flows[k, 3]
-                amount = load(coefficients, flows[k, 4] * places + first) * load(
-                    history, now + source * WIDTH
-                )
+                amount = load(coefficients, flows[k, 4] * places + first) * load(history, now + source * WIDTH)
                 if driver:
                     amount = amount * (infected if driver == 1 else imported)
                 add_to(history, after + gainer * WIDTH, amount)
@@ -106,9 +104,7 @@ def forward(
                 store(totals, output * WIDTH, zero)
             for k in range(len(readings)):
                 held = load(history, now + readings[k, 2] * stride + readings[k, 1] * WIDTH)
-                add_to(
-                    totals, readings[k, 0] * WIDTH, held * load(coefficients, readings[k, 3] * places + first)
-                )
+                add_to(totals, readings[k, 0] * WIDTH, held * load(coefficients, readings[k, 3] * places + first))
             for output in range(sizes[1]):
                 store(outputs, (output * days + day) * places + first, load(totals, output * WIDTH))
             now = after
@@ -122,9 +118,7 @@ def run(table: FlowTable, transmission: Any, imports: Any = None) -> np.ndarray:
     """Run a table of NumPy values, and return its outputs (output, day, place)."""
     transmission = np.ascontiguousarray(transmission, dtype=float)
     if transmission.ndim != 2:
-        raise InputError(
-            f"transmission needs the dimensions (day, place), but its shape is {transmission.shape}."
-        )
+        raise InputError(f"transmission needs the dimensions (day, place), but its shape is {transmission.shape}.")
     imports = np.zeros_like(transmission) if imports is None else np.ascontiguousarray(imports, dtype=float)
     layout, values = lay_out(table)
     coefficients = np.empty((len(values), transmission.shape[1]))

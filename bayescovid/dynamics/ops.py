@@ -57,9 +57,7 @@ class KernelOp(Op):
         return [[k >= fixed, *[False] * (len(self.ndims) - 1)] for k in range(len(node.inputs))]
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        derivatives = (
-            self.adjoint.make_node(*inputs, *outputs[1:], cotangents[0]).outputs if self.adjoint else []
-        )
+        derivatives = self.adjoint.make_node(*inputs, *outputs[1:], cotangents[0]).outputs if self.adjoint else []
         fixed = len(inputs) - len(derivatives)
         shaped = [pt.specify_shape(d, x.type.shape) for d, x in zip(derivatives, inputs[fixed:], strict=True)]
         return [DisconnectedType()() for _ in range(fixed)] + shaped

@@ -122,9 +122,7 @@ def backtest(
     return card
 
 
-def _entries(
-    model: Any, method: str | Sequence[str] | None, data: xr.Dataset
-) -> dict[str, tuple[Model, str]]:
+def _entries(model: Any, method: str | Sequence[str] | None, data: xr.Dataset) -> dict[str, tuple[Model, str]]:
     """Each model and method to fit, by its label."""
     models = dict(model) if isinstance(model, Mapping) else {getattr(model, "name", ""): model}
     if not models or not all(isinstance(it, Model) for it in models.values()):
@@ -152,8 +150,7 @@ def _origins(origins: Any, data: xr.Dataset) -> list[pd.Timestamp]:
     for date in dates:
         if not first <= date <= last:
             raise InputError(
-                f"The origin {date:%Y-%m-%d} is outside the data, "
-                f"which run from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
+                f"The origin {date:%Y-%m-%d} is outside the data, which run from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
             )
     return dates
 
@@ -161,12 +158,8 @@ def _origins(origins: Any, data: xr.Dataset) -> list[pd.Timestamp]:
 def _known_at(data: xr.Dataset, origin: pd.Timestamp) -> xr.Dataset:
     """What was dated by the origin. It ends on that day even if the last reports are older."""
     past = cut(data, until=origin)
-    past = past.reindex(
-        date=data.indexes["date"][data.indexes["date"].slice_indexer(past.indexes["date"][0], origin)]
-    )
-    return (
-        past.assign(measures=data["measures"].reindex_like(past["measures"])) if "measures" in past else past
-    )
+    past = past.reindex(date=data.indexes["date"][data.indexes["date"].slice_indexer(past.indexes["date"][0], origin)])
+    return past.assign(measures=data["measures"].reindex_like(past["measures"])) if "measures" in past else past
 
 
 def _add_ensemble(scorer: Scorer, method: str, members: Mapping[str, Forecasts], data: xr.Dataset) -> None:

@@ -46,18 +46,14 @@ class Ensemble:
             raise InputError("An ensemble needs a list of two or more fits.")
         object.__setattr__(self, "fits", tuple(fits))
         if len(ends := {f"{fit.last_day:%Y-%m-%d}" for fit in fits}) > 1:
-            raise InputError(
-                f"The fits' data end on different days: {', '.join(sorted(ends))}. Refit to one day."
-            )
+            raise InputError(f"The fits' data end on different days: {', '.join(sorted(ends))}. Refit to one day.")
         if not self.quantities or not self._locations:
             raise InputError(f"The fits have no {'location' if self.quantities else 'quantity'} in common.")
 
     @property
     def quantities(self) -> tuple[str, ...]:
         """The names that `draws` and `bands` take."""
-        return tuple(
-            name for name in self.fits[0].quantities if all(name in fit.quantities for fit in self.fits)
-        )
+        return tuple(name for name in self.fits[0].quantities if all(name in fit.quantities for fit in self.fits))
 
     @property
     def data(self) -> xr.Dataset:
@@ -80,9 +76,7 @@ class Ensemble:
         for name in names:
             require_choice("quantity", name, self.quantities)
         members = [fit.draws(names, **options) for fit in self.fits]
-        result = xr.Dataset(
-            {name: combine([member[name] for member in members], self.method) for name in names}
-        )
+        result = xr.Dataset({name: combine([member[name] for member in members], self.method) for name in names})
         return result[quantity] if isinstance(quantity, str) else result
 
     def bands(
@@ -95,9 +89,7 @@ class Ensemble:
         """As `Fit.bands`."""
         levels = bands.quantile_levels(quantiles)
         drawn = self.draws([quantity] if isinstance(quantity, str) else quantity, **options)
-        table = pd.concat(
-            [bands.tidy(bands.quantiles_of(drawn[name], levels)) for name in drawn], ignore_index=True
-        )
+        table = pd.concat([bands.tidy(bands.quantiles_of(drawn[name], levels)) for name in drawn], ignore_index=True)
         table.attrs.update(simulated=self.simulated, passed=all(fit.diagnostics.passed for fit in self.fits))
         return table
 
@@ -109,9 +101,7 @@ class Ensemble:
 
 def combine(members: Sequence[xr.DataArray], method: str) -> xr.DataArray:
     """Draws of one quantity from several forecasts, as draws of their mixture or of their quantile median."""
-    bare = [
-        it.drop_vars("draw", errors="ignore").reset_coords(drop=True).transpose("draw", ...) for it in members
-    ]
+    bare = [it.drop_vars("draw", errors="ignore").reset_coords(drop=True).transpose("draw", ...) for it in members]
     aligned = xr.align(*bare, join="inner", exclude=["draw"])
     most = max(map(len, aligned))
     if method == "mixture":

@@ -21,9 +21,7 @@ COLUMNS = (
 )
 
 
-def hubverse(
-    fit: "Fit | Ensemble", quantity: str | Sequence[str] | None = None, *, weeks: int = 4
-) -> pd.DataFrame:
+def hubverse(fit: "Fit | Ensemble", quantity: str | Sequence[str] | None = None, *, weeks: int = 4) -> pd.DataFrame:
     """Weekly forecasts as a hubverse model-output table, at the hubs' 23 quantile levels.
 
     Parameters

@@ -66,9 +66,7 @@ class Ranks:
     @property
     def passed(self) -> bool:
         """Whether every fit ran, and no parameter's ranks depart from uniform at the 5% level, adjusted."""
-        return not (self.fits["status"] == FAILED).any() and bool(
-            (self.table()["p_adjusted"] > SIGNIFICANCE).all()
-        )
+        return not (self.fits["status"] == FAILED).any() and bool((self.table()["p_adjusted"] > SIGNIFICANCE).all())
 
     def plot(self, parameters: "str | Sequence[str] | None" = None) -> "Figure":
         """For each parameter, the ranks' distribution function less the uniform, in a 95% simultaneous band.
@@ -88,11 +86,7 @@ class Ranks:
             lines.append(f"Failed fits have no ranks, which can bias the rest. The first: {first}")
         if len(table := self.table()):
             off = (table["p_adjusted"] <= SIGNIFICANCE).sum()
-            lead = (
-                f"MISCALIBRATED: the ranks of {off}"
-                if off
-                else "No sign of miscalibration: the ranks of none"
-            )
+            lead = f"MISCALIBRATED: the ranks of {off}" if off else "No sign of miscalibration: the ranks of none"
             lines.append(f"{lead} of {len(table)} quantities depart from uniform.")
             lines.append(table.head(5).to_string(float_format="{:.3g}".format))
         return "\n".join(lines)

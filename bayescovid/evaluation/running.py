@@ -61,9 +61,7 @@ def run(jobs: Sequence[Job], executor: Executor | None, folder: Path | None, sho
     """
     if executor is not None and not isinstance(executor, Executor):
         if not hasattr(executor, "get_executor"):
-            raise InputError(
-                f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
-            )
+            raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
         executor = executor.get_executor(pure=False)
     code, waiting = code_key(), []
     with progress("Fitting", len(jobs), show=show) as advance:
@@ -83,9 +81,7 @@ def run(jobs: Sequence[Job], executor: Executor | None, folder: Path | None, sho
                 yield Outcome(index, error=" ".join(text.split()), bad_input=bad_input)
                 continue
             if their_code != code:
-                message = (
-                    "A worker has other versions of bayescovid or its libraries. A rerun will redo its fits."
-                )
+                message = "A worker has other versions of bayescovid or its libraries. A rerun will redo its fits."
                 warnings.warn(message, BayescovidWarning, stacklevel=2)
             if folder:
                 with atomic_write(jobs[index].path(folder, their_code)) as scratch:

@@ -68,13 +68,9 @@ def sbc(
     if arguments.get("chains", Sampling.chains) * (arguments.get("draws") or DRAWS) < DRAWS:
         raise InputError(f"Ranks need {DRAWS} draws or more. Raise the setting draws.")
     if (model.prepare(data).observations.weight != 1).any():
-        raise InputError(
-            "This model weights its likelihood, so no data can be simulated from it. Use weights of 1."
-        )
+        raise InputError("This model weights its likelihood, so no data can be simulated from it. Use weights of 1.")
     key = question_key(model, data, arguments)
-    jobs = [
-        Job(f"{model.name}-{k}", key, partial(_one, model, data, arguments, k)) for k in range(simulations)
-    ]
+    jobs = [Job(f"{model.name}-{k}", key, partial(_one, model, data, arguments, k)) for k in range(simulations)]
     rows, fits = [], []
     for outcome in run(jobs, executor, make_folder(out, "simulations"), progress):
         if (tree := outcome.tree) is None:
@@ -87,9 +83,7 @@ def sbc(
                     outcome.reused,
                 )
             )
-            rows += (
-                tree.to_dataset().to_dataframe().assign(simulation=outcome.index)[COLUMNS].to_numpy().tolist()
-            )
+            rows += tree.to_dataset().to_dataframe().assign(simulation=outcome.index)[COLUMNS].to_numpy().tolist()
     tables = (
         pd.DataFrame(rows, columns=COLUMNS),
         pd.DataFrame(fits, columns=["simulation", "status", "message", "runtime", "reused"]),

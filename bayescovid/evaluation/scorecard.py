@@ -84,9 +84,7 @@ class Scorecard:
             table.insert(1, f"relative{suffix}", table[f"wis{suffix}"] / table[f"baseline_wis{suffix}"])
 
         of_fit, status = [key for key in keys if key in self.fits], self.fits["status"]
-        counts = self.fits[of_fit].assign(
-            fits=1, not_converged=status == NOT_CONVERGED, failed=status == FAILED
-        )
+        counts = self.fits[of_fit].assign(fits=1, not_converged=status == NOT_CONVERGED, failed=status == FAILED)
         table = counts.groupby(of_fit, as_index=False).sum().merge(table.reset_index(), how="left", on=of_fit)
         table["targets"] = table["targets"].fillna(0).astype(int)
         table["quantity"] = table["quantity"].fillna("none")
@@ -105,9 +103,7 @@ class Scorecard:
         """Write the tables as CSV files into a folder, and the forecasts under its ``model-output``."""
         tables = {"scores": self.scores, "fits": self.fits, "summary": self.table().reset_index()}
         tables |= {f"by_{key}": self.table(key).reset_index() for key in KEYS[2:]}
-        files = {
-            ("", name): it.assign(simulated=True) if self.simulated else it for name, it in tables.items()
-        }
+        files = {("", name): it.assign(simulated=True) if self.simulated else it for name, it in tables.items()}
         for (model, origin), rows in self.forecasts.groupby(["model_id", "reference_date"]):
             name = f"bayescovid-{file_name(model)}"
             files[f"model-output/{name}", f"{origin:%Y-%m-%d}-{name}"] = rows.drop(columns="model_id")
@@ -120,9 +116,7 @@ class Scorecard:
         lines += [self.table()[SHOWN].to_string(float_format="{:.2f}".format, na_rep="-")]
         lines += ["relative: weighted interval score over the flat baseline's; below 1 is better."]
         for row in self.fits[self.fits["status"] != CONVERGED].itertuples():
-            lines.append(
-                f"{row.model} at {row.origin:%Y-%m-%d}: {'FAILED: ' * (row.status == FAILED)}{row.message}"
-            )
+            lines.append(f"{row.model} at {row.origin:%Y-%m-%d}: {'FAILED: ' * (row.status == FAILED)}{row.message}")
         return "\n".join([*lines, *self.notes])
 
 

@@ -33,9 +33,7 @@ def score_draws(draws: np.ndarray, observed: np.ndarray, uniform: np.ndarray) ->
         losses = scoringrules.quantile_score(truth[:, None], points, LEVELS, backend="numpy")
         columns[f"wis{suffix}"] = 2 * losses.mean(axis=1)
         columns |= {part + suffix: value for part, value in zip(PARTS, _parts(points, truth), strict=True)}
-        columns[f"crps{suffix}"] = scoringrules.crps_ensemble(
-            truth, scale(draws), estimator="qd", backend="numpy"
-        )
+        columns[f"crps{suffix}"] = scoringrules.crps_ensemble(truth, scale(draws), estimator="qd", backend="numpy")
     blank = np.nan if draws.shape[1] == 1 else 0.0
     for width, ends in {50: (0.25, 0.75), 95: (0.025, 0.975)}.items():
         lower, upper = quantiles[:, np.isin(LEVELS, ends)].T

@@ -49,14 +49,10 @@ def score(
     for given, fits in fit.items() if isinstance(fit, Mapping) else [(None, fit)]:
         for one in fits if isinstance(fits, list | tuple) else [fits]:
             if not isinstance(one, Fit | Ensemble):
-                raise InputError(
-                    f"Only fits and ensembles can be scored, not {one!r}. `bc.load` opens a file."
-                )
+                raise InputError(f"Only fits and ensembles can be scored, not {one!r}. `bc.load` opens a file.")
             label = str(given or f"{one.model_name if isinstance(one, Fit) else 'ensemble'}-{one.method}")
             if (label, one.last_day) in seen:
-                raise InputError(
-                    f"Two fits of {label} end on {one.last_day:%Y-%m-%d}. Label them in a mapping."
-                )
+                raise InputError(f"Two fits of {label} end on {one.last_day:%Y-%m-%d}. Label them in a mapping.")
             seen.add((label, one.last_day))
             scorer.require_overlap(one.data)
             scorer.add_fit(label, one)
@@ -81,9 +77,7 @@ class Scorer:
     def __post_init__(self) -> None:
         require_count("weeks", self.weeks, 1, MOST_DAYS // 7)
         if not isinstance(self.truth, xr.Dataset) or not {"location", "date"} <= set(self.truth.indexes):
-            raise InputError(
-                "truth must be a Dataset with the dimensions location and date, as `bc.read` returns."
-            )
+            raise InputError("truth must be a Dataset with the dimensions location and date, as `bc.read` returns.")
         self.streams = targets.chosen_streams(self.quantity, targets.streams_in(self.truth))
         self.simulated = bool(self.truth.attrs.get("simulated", 0))
 
@@ -96,17 +90,13 @@ class Scorer:
                 "Give a later file as the truth, or an earlier origin."
             )
         if not data.indexes["location"].isin(self.truth.indexes["location"]).any():
-            raise InputError(
-                f"The truth has none of the data's locations, such as {data.indexes['location'][0]}."
-            )
+            raise InputError(f"The truth has none of the data's locations, such as {data.indexes['location'][0]}.")
         if not set(self.streams) & set(targets.streams_in(data)):
             raise InputError(f"The data have none of the streams to score: {', '.join(self.streams)}.")
 
     def add_fit(self, label: str, fit: Fit | Ensemble, reused: bool = False) -> Forecasts:
         """Forecast from a fit, score that, and return it."""
-        streams = [
-            name for name in self.streams if name in fit.quantities and name in targets.streams_in(fit.data)
-        ]
+        streams = [name for name in self.streams if name in fit.quantities and name in targets.streams_in(fit.data)]
         forecasts = targets.forecast(fit, streams, self.weeks)
         self.add_forecasts(label, forecasts, fit.data)
         members = [fit] if isinstance(fit, Fit) else fit.fits
@@ -138,9 +128,7 @@ class Scorer:
             rows = rows.assign(model=label, quantity=stream, origin=origin)[list(KEYS)]
             rows["date"] = targets.week_ends(origin, rows["horizon"])
             reported = targets.weekly_reports(self.truth, stream, targets.week_ends(origin, horizons))
-            observed = (
-                pd.DataFrame(reported, self.truth.indexes["location"]).reindex(places).to_numpy().ravel()
-            )
+            observed = pd.DataFrame(reported, self.truth.indexes["location"]).reindex(places).to_numpy().ravel()
             flat = targets.flat_baseline(data, stream, self.weeks).sel(location=places)
             ordered = (it.transpose("location", "horizon", "draw").values for it in (forecast, flat))
             draws, baseline = (np.maximum(it.reshape(len(rows), -1), 0) for it in ordered)
@@ -152,22 +140,15 @@ class Scorer:
                 f"{label} gave no finite forecast": ~np.isfinite(draws).all(axis=1),
             }.items():
                 self.unscored |= {
-                    (reason, stream, row.location, origin, row.horizon)
-                    for row in rows[kept & unfit].itertuples()
+                    (reason, stream, row.location, origin, row.horizon) for row in rows[kept & unfit].itertuples()
                 }
                 kept = kept & ~unfit
             if kept.any():
                 rows = rows[kept].reset_index(drop=True)
-                names = (
-                    f"{stream} {row.location} {row.date:%Y%m%d} {row.horizon}" for row in rows.itertuples()
-                )
-                uniform = np.array(
-                    [np.random.default_rng(zlib.crc32(name.encode())).random() for name in names]
-                )
+                names = (f"{stream} {row.location} {row.date:%Y%m%d} {row.horizon}" for row in rows.itertuples())
+                uniform = np.array([np.random.default_rng(zlib.crc32(name.encode())).random() for name in names])
                 own, other = (score_draws(it[kept], observed[kept], uniform) for it in (draws, baseline))
-                self.scores.append(
-                    pd.concat([rows, own, other[["wis", "wis_log"]].add_prefix("baseline_")], axis=1)
-                )
+                self.scores.append(pd.concat([rows, own, other[["wis", "wis_log"]].add_prefix("baseline_")], axis=1))
 
     def card(self) -> Scorecard:
         """Everything so far, in an order that does not depend on which fit finished first."""
@@ -195,7 +176,5 @@ class Scorer:
 def _no_scores(fits: pd.DataFrame) -> pd.DataFrame:
     """The columns of the scores, with no rows."""
     keys = fits[["model", "origin"]].assign(quantity="", location="", horizon=1, date=fits["origin"])
-    values = score_draws(np.ones((2, 2)), np.ones(2), np.ones(2)).assign(
-        baseline_wis=1.0, baseline_wis_log=1.0
-    )
+    values = score_draws(np.ones((2, 2)), np.ones(2), np.ones(2)).assign(baseline_wis=1.0, baseline_wis_log=1.0)
     return pd.concat([keys[[*KEYS, "date"]].head(0), values.head(0)], axis=1)

@@ -68,9 +68,7 @@ def sensitivity(
     >>> bc.sensitivity(bc.ECDC(), data, {"wide r0": {"r0": bc.Prior(3, 1, 8)}})  # doctest: +SKIP
     """
     if not isinstance(model, BayesianModel):
-        raise InputError(
-            f"Sensitivity to priors needs a model that has them, such as bc.ECDC(), not {model!r}."
-        )
+        raise InputError(f"Sensitivity to priors needs a model that has them, such as bc.ECDC(), not {model!r}.")
     require_choice("method for a sensitivity analysis", method, ("nuts", "laplace"))
     require_count("days", days, 1, MOST_DAYS)
     arguments = fit_settings(model, model._checked(data, method), seed, settings)
@@ -88,9 +86,7 @@ def sensitivity(
             part = _headlines(fit, days).assign(status=status_of(fit), message=fit.diagnostics.verdict)
         parts[outcome.index] = part.assign(variant=label)
     table = pd.concat([parts[k] for k in range(len(jobs))], ignore_index=True)
-    table = table.reindex(
-        columns=["variant", "result", "location", *ENDS, "shift", "width", "status", "message"]
-    )
+    table = table.reindex(columns=["variant", "result", "location", *ENDS, "shift", "width", "status", "message"])
     keys = ["result", "location"]
     reference = table[keys].merge(table[table["variant"] == REFERENCE], how="left", on=keys)
     width = reference["97.5%"] - reference["2.5%"]

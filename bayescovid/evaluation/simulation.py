@@ -33,9 +33,7 @@ def simulate(model: BayesianModel, setup: Setup, seed: Sequence[int]) -> tuple[x
     for step in np.unique(o.step):
         filtered, now = run_filter(ctx, o, expected, noise), o.step == step
         mean, excess = (at_observations(ctx, o, part)[0] for part in (filtered.mean, filtered.excess))
-        o.count[now] = generator.poisson(
-            np.minimum(generator.gamma((mean / excess)[now], excess[now]), MOST_EXPECTED)
-        )
+        o.count[now] = generator.poisson(np.minimum(generator.gamma((mean / excess)[now], excess[now]), MOST_EXPECTED))
     truth = xr.Dataset(ctx.kept).isel(draw=0)
     truth["log_likelihood"] = log_likelihood(o.count, mean, excess).sum()
     surveys = [_resurvey(survey, setup, paths, generator) for survey in setup.surveys]
@@ -47,11 +45,7 @@ def _resurvey(
 ) -> Serosurvey:
     """A survey of the same size and dates, in the simulated epidemic."""
     by_day = paths["attack_rate"][:, setup.locations.index(survey.location)]
-    infected = pd.Series(by_day, setup.dates + pd.Timedelta(days=survey.delay))[
-        survey.since : survey.until
-    ].mean()
+    infected = pd.Series(by_day, setup.dates + pd.Timedelta(days=survey.delay))[survey.since : survey.until].mean()
     tested = max(1, round(sum(survey.counts())))
-    positive = generator.binomial(
-        tested, survey.sensitivity * infected + (1 - survey.specificity) * (1 - infected)
-    )
+    positive = generator.binomial(tested, survey.sensitivity * infected + (1 - survey.specificity) * (1 - infected))
     return replace(survey, tested=tested, positive=int(positive), estimate=None, interval=None)

@@ -32,9 +32,7 @@ def week_ends(origin: pd.Timestamp, horizons: Any) -> pd.DatetimeIndex:
     return (origin + pd.to_timedelta(7 * np.asarray(horizons), unit="D")).as_unit("ns")
 
 
-def weekly_reports(
-    data: xr.Dataset, stream: str, ends: pd.DatetimeIndex, *, partial: bool = False
-) -> np.ndarray:
+def weekly_reports(data: xr.Dataset, stream: str, ends: pd.DatetimeIndex, *, partial: bool = False) -> np.ndarray:
     """A stream (location, block) in consecutive blocks with these `ends`: the total, or the last day's level.
 
     A block that is not fully reported is NaN. With `partial` it is the mean of its reported days times seven,
@@ -56,13 +54,9 @@ def weekly_reports(
 def forecast(fit: Any, streams: Sequence[str], weeks: int) -> dict[str, xr.DataArray]:
     """A fit's draws (location, horizon, draw) of each stream, up to `weeks` ahead. NaN is no forecast."""
     if not streams:
-        raise InputError(
-            f"The model forecasts none of the streams asked for. It has: {', '.join(fit.quantities)}."
-        )
+        raise InputError(f"The model forecasts none of the streams asked for. It has: {', '.join(fit.quantities)}.")
     horizons = np.arange(1, weeks + 1)
-    drawn = fit.draws(list(streams), days=7 * weeks, weekly=True).reindex(
-        date=week_ends(fit.last_day, horizons)
-    )
+    drawn = fit.draws(list(streams), days=7 * weeks, weekly=True).reindex(date=week_ends(fit.last_day, horizons))
     drawn = drawn.reset_coords(drop=True).rename(date="horizon").assign_coords(horizon=horizons)
     return {name: drawn[name].transpose("location", "horizon", "draw") for name in streams}
 
@@ -74,9 +68,7 @@ def flat_baseline(data: xr.Dataset, stream: str, weeks: int) -> xr.DataArray:
     is cut off at zero. The draws are evenly spaced quantiles of that sum, so there is no randomness in them.
     """
     origin = data.indexes["date"][-1]
-    history = weekly_reports(
-        data, stream, week_ends(origin, range(-(data.sizes["date"] // 7), 1)), partial=True
-    )
+    history = weekly_reports(data, stream, week_ends(origin, range(-(data.sizes["date"] // 7), 1)), partial=True)
     draws = np.full((len(history), weeks, BASELINE_DRAWS), np.nan)
     for series, result in zip(np.where(history < 0, np.nan, history), draws, strict=True):
         if not len(known := np.flatnonzero(~np.isnan(series))):

@@ -67,9 +67,7 @@ def run_nutpie(
         return {"slot": np.full(1, float(chain))}
 
     def draws(count: int) -> np.ndarray:
-        return np.array([chain[sampling.tune :][:count] for chain in kept]).reshape(
-            len(kept), count, density.size
-        )
+        return np.array([chain[sampling.tune :][:count] for chain in kept]).reshape(len(kept), count, density.size)
 
     model = from_pyfunc(
         density.size,
@@ -97,9 +95,7 @@ def run_nutpie(
         for count in stops:
             ahead = (sampling.tune + count - limit) * sampling.chains
             with (
-                progress(
-                    f"{label} to {count} draws" if limit else label, ahead, show=sampling.progress
-                ) as report,
+                progress(f"{label} to {count} draws" if limit else label, ahead, show=sampling.progress) as report,
                 gate,
             ):
                 limit = sampling.tune + count

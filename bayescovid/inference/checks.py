@@ -20,20 +20,14 @@ def convergence(posterior: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({name: ("element", column) for name, column in zip(CHECKS, found.T, strict=True)})
 
 
-def check(
-    posterior: xr.Dataset, priors: Mapping[str, tuple[float, float, float]], result: Inference
-) -> xr.Dataset:
+def check(posterior: xr.Dataset, priors: Mapping[str, tuple[float, float, float]], result: Inference) -> xr.Dataset:
     """Check a posterior, given the mean and the bounds of each free parameter's prior."""
     labels, values = elements(posterior, map(str, posterior.data_vars))
-    group = xr.Dataset(
-        {name: ("element", labels[name].to_numpy(dtype=str)) for name in ("parameter", "location")}
-    )
+    group = xr.Dataset({name: ("element", labels[name].to_numpy(dtype=str)) for name in ("parameter", "location")})
     if result.stats is None:
         group = group.assign(dict.fromkeys(CHECKS, ("element", np.full(len(labels), np.nan))))
     else:
-        group = group.assign(
-            (convergence(posterior) if result.convergence is None else result.convergence).data_vars
-        )
+        group = group.assign((convergence(posterior) if result.convergence is None else result.convergence).data_vars)
     mean, lower, upper = np.transpose([priors.get(name, (np.nan,) * 3) for name in labels["variable"]])
     median = np.median(values[:, :: max(1, values.shape[1] // 250)], axis=(0, 1))
     # Nothing presses against the zero of a log-normal prior: its density vanishes there.

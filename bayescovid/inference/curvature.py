@@ -12,9 +12,7 @@ if TYPE_CHECKING:
 STEP = 0.05  # in a frame's units, which are about one standard deviation
 
 
-def measure(
-    density: "Density", frame: Frame, z: np.ndarray, *, rough: bool = False
-) -> tuple[Arrow, np.ndarray]:
+def measure(density: "Density", frame: Frame, z: np.ndarray, *, rough: bool = False) -> tuple[Arrow, np.ndarray]:
     """The negative Hessian at `z`, and the gradient there of the log volume of the normal that it implies.
 
     The volume leaves out the scales, and holds if the frame whitens the rest. One row is moved in all locations

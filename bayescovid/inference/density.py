@@ -53,9 +53,7 @@ class Density:
 
     def unflatten(self, points: np.ndarray) -> xr.Dataset:
         """Vectors (chain, draw, entry) as named variables."""
-        parts = zip(
-            self._dims.items(), np.split(points, self._ends[1:-1], axis=-1), self._shapes, strict=True
-        )
+        parts = zip(self._dims.items(), np.split(points, self._ends[1:-1], axis=-1), self._shapes, strict=True)
         return xr.Dataset(
             {
                 name: (("chain", "draw", *dims), part.reshape(*part.shape[:2], *shape))

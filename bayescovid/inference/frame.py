@@ -79,9 +79,7 @@ _OPTIONS = {"cache": True, "nogil": True, "fastmath": {"reassoc", "contract"}}
 
 
 @njit((given(float64, 1), *_PARTS), **_OPTIONS)
-def to_point(
-    centre: np.ndarray, top: np.ndarray, side: np.ndarray, blocks: np.ndarray, z: np.ndarray
-) -> np.ndarray:
+def to_point(centre: np.ndarray, top: np.ndarray, side: np.ndarray, blocks: np.ndarray, z: np.ndarray) -> np.ndarray:
     """``centre + M z``."""
     locations, rows, shared = side.shape
     x, local = np.empty(len(z)), np.empty(rows)

@@ -33,9 +33,7 @@ def find_mode(density: "Density", start: np.ndarray, tolerance: float = 0.02) ->
     frame = density.frame(start, 0.02)
     frame.top[:scales, :scales] = SCALE_UNIT * np.eye(scales)
     if not np.isfinite(density(frame, origin)[0]):
-        raise InputError(
-            "The data are impossible at the centre of the priors. Check the priors and the population."
-        )
+        raise InputError("The data are impossible at the centre of the priors. Check the priors and the population.")
     lengths, last_signs, settled = np.full(scales, 2.0), np.zeros(scales), False
     for _ in range(MOST_STEPS):
         curvature, volume = measure(density, frame, origin)
@@ -44,9 +42,7 @@ def find_mode(density: "Density", start: np.ndarray, tolerance: float = 0.02) ->
         gain /= density.locations
         if gain < tolerance and (lengths * SCALE_UNIT < tolerance).all():
             return Mode(frame, True)
-        if (
-            settled and gain < 0.5
-        ):  # each scale's step grows while it keeps its direction, and halves when it turns
+        if settled and gain < 0.5:  # each scale's step grows while it keeps its direction, and halves when it turns
             turned = np.sign(pull) * last_signs
             lengths = np.minimum(lengths * np.where(turned < 0, 0.5, np.where(turned > 0, 1.2, 1.0)), 2.5)
             last_signs = np.where(turned < 0, 0.0, np.sign(pull))

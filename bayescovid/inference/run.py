@@ -28,9 +28,7 @@ Natural = Callable[[xr.Dataset], xr.Dataset]
 
 
 @threadpool_limits.wrap(limits=1, user_api="blas")  # its idle threads would spin on the chains' cores
-def infer(
-    density: "Density", start: np.ndarray, method: str, sampling: Sampling, natural: Natural
-) -> Inference:
+def infer(density: "Density", start: np.ndarray, method: str, sampling: Sampling, natural: Natural) -> Inference:
     """Run a method. `natural` turns draws of the latent variables into those of every parameter."""
     with progress("Finding the mode", show=sampling.progress):
         mode = find_mode(density, start, tolerance=0.2 if method == "nuts" else 0.02)
@@ -54,9 +52,7 @@ def explore(density: "Density", frame: Frame, sampling: Sampling) -> Frame:
         raise KeyboardInterrupt
     points = chains.z.reshape(-1, density.size)
     with progress("Measuring the posterior's shape", show=sampling.progress):
-        return frame.whitened(average(density, frame, points[::2]))._replace(
-            centre=frame.point(points.mean(axis=0))
-        )
+        return frame.whitened(average(density, frame, points[::2]))._replace(centre=frame.point(points.mean(axis=0)))
 
 
 def _nuts(density: "Density", frame: Frame, sampling: Sampling, natural: Natural) -> Inference:
@@ -76,9 +72,5 @@ def _nuts(density: "Density", frame: Frame, sampling: Sampling, natural: Natural
     if sampling.sampler == "pymc":
         chains = run_pymc(density, frame, sampling, "Sampling", sampling.draws or FIRST_DRAWS)
     else:
-        chains = run_nutpie(
-            density, frame, sampling, "Sampling", [sampling.draws] if sampling.draws else STOPS, enough
-        )
-    return Inference(
-        latents(chains.z), chains.complete, chains.stats, convergence=checked.get(chains.z.shape[1])
-    )
+        chains = run_nutpie(density, frame, sampling, "Sampling", [sampling.draws] if sampling.draws else STOPS, enough)
+    return Inference(latents(chains.z), chains.complete, chains.stats, convergence=checked.get(chains.z.shape[1]))

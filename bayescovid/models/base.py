@@ -41,15 +41,11 @@ class Model(ABC):
     def _checked(self, data: xr.Dataset, method: str | None) -> str:
         """The method to use, once the arguments that every `fit` has are known to be sound."""
         if not isinstance(data, xr.Dataset) or not {"location", "date"} <= set(data.indexes):
-            raise InputError(
-                "data must be a Dataset with the dimensions location and date, as `bc.read` returns."
-            )
+            raise InputError("data must be a Dataset with the dimensions location and date, as `bc.read` returns.")
         if not (data.sizes["location"] and data.sizes["date"]):
             raise InputError("The data have no dates or no locations left. Widen the selection.")
         if (np.diff(data.indexes["date"]) != np.timedelta64(1, "D")).any():
-            raise InputError(
-                "The data's dates must follow one another day by day. Pass them through `bc.read`."
-            )
+            raise InputError("The data's dates must follow one another day by day. Pass them through `bc.read`.")
         require_choice(f"method for {self.name}", method or self.methods[0], self.methods)
         return method or self.methods[0]
 

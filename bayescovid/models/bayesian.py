@@ -84,9 +84,7 @@ class BayesianModel(Model):
     def __post_init__(self) -> None:
         resolve(self.table(), self.priors)
         given = self.priors.items()
-        checked = {
-            name: construct(Prior, it, "prior") if isinstance(it, Mapping) else it for name, it in given
-        }
+        checked = {name: construct(Prior, it, "prior") if isinstance(it, Mapping) else it for name, it in given}
         object.__setattr__(self, "priors", _Choices(checked))
 
     @abstractmethod
@@ -237,9 +235,7 @@ class BayesianModel(Model):
         if request.by_age and not self.has_ages:
             raise InputError(f"The model {self.name} has no age groups.")
         if request.scenario is not None and request.scenario.alters_measures and not self.has_measures:
-            raise InputError(
-                f"The model {self.name} does not know the measures one by one. Scale contacts instead."
-            )
+            raise InputError(f"The model {self.name} does not know the measures one by one. Scale contacts instead.")
         return projection.project(self, tree, request)
 
 

@@ -54,9 +54,7 @@ class GraphContext(Context):
     def data(self, name: str, values: Any, *, shared: bool = False) -> Any:
         if name not in self._data:
             array = np.array(values, order="C")
-            self._data[name] = pytensor.shared(
-                array.astype(float) if array.dtype == bool else array, name=name
-            )
+            self._data[name] = pytensor.shared(array.astype(float) if array.dtype == bool else array, name=name)
         return self._data[name]
 
     def normal(
@@ -121,9 +119,7 @@ def build(model: "BayesianModel", setup: "Setup", engine: str, *, every_quantity
             noise_of(ctx, values, streams),
         )
         if setup.surveys:
-            pm.Potential(
-                "serosurveys", survey_log_likelihood(ctx, setup.surveys, setup.dates, paths["attack_rate"])
-            )
+            pm.Potential("serosurveys", survey_log_likelihood(ctx, setup.surveys, setup.dates, paths["attack_rate"]))
         ctx.model.add_coord("date", setup.dates)
         for name in model.quantities if every_quantity else ():
             ctx.model.add_named_variable(pt.as_tensor(paths[name]).copy(name=name), dims=("date", "location"))

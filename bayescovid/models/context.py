@@ -137,9 +137,7 @@ class ArrayContext(Context):
         array = xr.DataArray(
             self.by_draw(value),
             dims=("draw", *coords, "location"),
-            coords={
-                axis: np.asarray(labels) for axis, labels in (coords | {"location": self.locations}).items()
-            },
+            coords={axis: np.asarray(labels) for axis, labels in (coords | {"location": self.locations}).items()},
             attrs={} if unit is None else {"unit": unit},
         )
         self.kept[name] = array.isel(location=0, drop=True) if shared else array

@@ -15,9 +15,7 @@ _STEP: dict[str, Any] = {"pooling": "shared", "is_scale": True, "unit": "sd of l
 DRIFT_TABLE = (
     Parameter("drift_calm", 0.2, 0.0, sd=0.05, **_STEP),
     Parameter("drift_turbulent", 0.4, 0.0, sd=0.1, **_STEP),
-    Parameter(
-        "drift_memory", 0.9, 0.3, 1.0, limits=(0.3, 1.0), pooling="shared", free=False, unit="correlation"
-    ),
+    Parameter("drift_memory", 0.9, 0.3, 1.0, limits=(0.3, 1.0), pooling="shared", free=False, unit="correlation"),
 )
 FADING = 0.6  # the share of an unsettled fortnight's drift that is gone by the next knot
 INFORMATIVE = 1.0  # the reports a day at which the data say as much about a step as its prior does
@@ -65,15 +63,11 @@ class Knots:
         before = np.vstack([turbulence[:1], turbulence[:-1]])
         anchored = ctx.data("drift_anchored", self.anchored * 1.0)
         kept = 1 + anchored * (values["drift_memory"] * ctx.data("drift_kept", 1 - FADING * before) - 1)
-        added = values["drift_calm"] ** 2 + values["drift_turbulent"] ** 2 * ctx.data(
-            "turbulence", turbulence
-        )
+        added = values["drift_calm"] ** 2 + values["drift_turbulent"] ** 2 * ctx.data("turbulence", turbulence)
         return kept, added
 
 
-def declare_drift(
-    ctx: Context, knots: Knots, values: Mapping[str, Any], shift: Any, activity: np.ndarray
-) -> Any:
+def declare_drift(ctx: Context, knots: Knots, values: Mapping[str, Any], shift: Any, activity: np.ndarray) -> Any:
     """Declare the drift (knot, place).
 
     Where `activity`, the reports a day (day, location), is high, the sampler moves the drift plus `shift`, which

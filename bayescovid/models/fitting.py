@@ -77,16 +77,12 @@ def _replay(
 ) -> dict[str, xr.Dataset]:
     """Every parameter, and each observation's log likelihood and a replicate. Without latents, from the prior."""
     o, shape = setup.observations, (latents.sizes["chain"], latents.sizes["draw"])
-    flat = xr.Dataset(
-        {k: (v.dims[1:], v.values.reshape(-1, *v.shape[2:])) for k, v in latents.data_vars.items()}
-    )
+    flat = xr.Dataset({k: (v.dims[1:], v.values.reshape(-1, *v.shape[2:])) for k, v in latents.data_vars.items()})
     latest = [name for name in LATEST if name in model.quantities]
     kept, densities, replicates = [], [], []
     for batch in batches(shape[0] * shape[1], len(setup.locations)):
         stored = flat.isel(draw=batch) if flat else None
-        ctx = ArrayContext(
-            setup.locations, batch.stop - batch.start, stored, (seed, batch.start, 1 + bool(flat))
-        )
+        ctx = ArrayContext(setup.locations, batch.stop - batch.start, stored, (seed, batch.start, 1 + bool(flat)))
         values = model.declare(ctx, setup)
         paths = model.trajectories(ctx, setup, values, [*o.streams, *latest])
         for name in latest:
@@ -137,9 +133,7 @@ def _assemble(
     settings: dict[str, Any],
     began: float,
 ) -> Fit:
-    fixed = {
-        name: ((), row.mean, {"unit": row.unit}) for name, row in model.parameters.items() if not row.free
-    }
+    fixed = {name: ((), row.mean, {"unit": row.unit}) for name, row in model.parameters.items() if not row.free}
     groups = groups | {
         "observed_data": _over_observations(setup, (), setup.observations.count),
         "constant_data": xr.Dataset(fixed),

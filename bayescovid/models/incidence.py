@@ -55,18 +55,14 @@ class IncidenceModel(Model):
             raise InputError("No location has cases on enough days to estimate Rt. Widen the selection.")
         counts = {
             "Negative days were counted as 0": (reported < 0).sum(),
-            "Days without a report were skipped": (
-                cases.isna() & cases.interpolate(limit_area="inside").notna()
-            ).sum(),
+            "Days without a report were skipped": (cases.isna() & cases.interpolate(limit_area="inside").notna()).sum(),
             f"Days on which the estimate rests on fewer than {FEW_CASES} cases so far, and says little": (
                 (cases.fillna(0).cumsum() < FEW_CASES) & ~np.isnan(results[0].T)
             ).sum(),
         }
         notes = [f"{what}: {listed(count)}." for what, count in counts.items() if count.any()]
         if empty.any():
-            notes.append(
-                warned(f"No estimate for {listed(cases.columns[empty])}: no cases, or too few days of them.")
-            )
+            notes.append(warned(f"No estimate for {listed(cases.columns[empty])}: no cases, or too few days of them."))
         coords = {"location": cases.columns, "date": cases.index}
         return point_fit(
             model=self.name,

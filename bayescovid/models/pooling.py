@@ -38,9 +38,7 @@ def constrain(ctx: Context, group: str, rows: Sequence[Parameter], unconstrained
     lower, upper = np.transpose([row.bounds for row in rows])
     bounded = upper < inf
     terms = [lower, np.where(bounded, upper - lower, 1.0), bounded]
-    least, width, has_upper = (
-        _column(ctx, f"{group}_{k}", term, unconstrained.ndim) for k, term in enumerate(terms)
-    )
+    least, width, has_upper = (_column(ctx, f"{group}_{k}", term, unconstrained.ndim) for k, term in enumerate(terms))
     return least + width / (has_upper + ctx.xp.exp(-unconstrained))
 
 
@@ -88,10 +86,7 @@ def unconstrained(
     axes = {f"{group}_parameter": [row.name for row in rows], **(axes or {})}
     ndim = len(axes) + 1
     moments = np.transpose([row.unconstrained(kind == "pooled") for row in rows])
-    mean, sd = (
-        _column(ctx, f"{group}_{name}", part, ndim)
-        for name, part in zip(("mean", "sd"), moments, strict=True)
-    )
+    mean, sd = (_column(ctx, f"{group}_{name}", part, ndim) for name, part in zip(("mean", "sd"), moments, strict=True))
     if kind in ("shared", "scale"):
         return mean + sd * ctx.normal(f"{group}_raw", axes=axes, shared=True, is_scale=kind == "scale")
     log_sd = ctx.xp.log(sd)

@@ -183,9 +183,7 @@ def _apply(row: Parameter, choice: Any) -> Parameter:
         Prior(row.mean, *row.bounds, sd=row.sd)  # checks the mean against the bounds that it inherited
     least, most = row.bounds if row.free else (row.mean, row.mean)
     if least < row.limits[0] or most > row.limits[1]:
-        allowed = (
-            f"{row.limits[0]:g} or more" if row.limits[1] == inf else "from {:g} to {:g}".format(*row.limits)
-        )
+        allowed = f"{row.limits[0]:g} or more" if row.limits[1] == inf else "from {:g} to {:g}".format(*row.limits)
         culprit = least if least < row.limits[0] else most
         raise InputError(f"Its values must be {allowed} ({row.unit}), so {culprit:g} is impossible.")
     return row

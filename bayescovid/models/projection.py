@@ -19,9 +19,7 @@ from bayescovid.results.request import Request
 if TYPE_CHECKING:
     from bayescovid.models.bayesian import BayesianModel, Setup
 
-PLACES_AT_ONCE = (
-    1600  # draws times locations. It sets which random numbers a draw gets, so it is part of the format.
-)
+PLACES_AT_ONCE = 1600  # draws times locations. It sets which random numbers a draw gets, so it is part of the format.
 
 
 def batches(draws: int, locations: int) -> Iterator[slice]:
@@ -73,9 +71,7 @@ def project(model: "BayesianModel", tree: xr.DataTree, request: Request) -> xr.D
                 paths[name] = paths[name] * reporter.factor(paths[name].shape[-2])
                 if noisy and name in LEVEL_STREAMS:
                     latest = np.where(method == "prior", np.nan, reports(data, name)[0][-1])
-                    paths[name] = reporter.levels(
-                        paths[name], ctx.data("", np.where(latest < 0, np.nan, latest))
-                    )
+                    paths[name] = reporter.levels(paths[name], ctx.data("", np.where(latest < 0, np.nan, latest)))
                 elif noisy:
                     paths[name] = reporter.counts(paths[name], rhythms[name], dates[0].day_of_week)
         for name, result in results.items():
@@ -94,9 +90,7 @@ def _reporters(
     learn: bool,
 ) -> list[Reporter]:
     observations = setup.observations
-    if (
-        ctx.scenario is not None or ctx.by_age
-    ):  # the data were reported under the status quo, for all ages together
+    if ctx.scenario is not None or ctx.by_age:  # the data were reported under the status quo, for all ages together
         as_fitted = replace(ctx, scenario=None, by_age=False, days_ahead=0)
         paths = model.trajectories(as_fitted, setup, values, observations.streams)
     noise = noise_of(ctx, values, observations.streams)

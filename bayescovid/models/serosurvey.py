@@ -57,9 +57,7 @@ class Serosurvey:
         for name in ("since", "until"):
             object.__setattr__(self, name, as_date(getattr(self, name), f"A serosurvey's {name}"))
         if self.until < self.since:
-            raise InputError(
-                f"The serosurvey of {self.location} ends on {self.until:%Y-%m-%d}, before it begins."
-            )
+            raise InputError(f"The serosurvey of {self.location} ends on {self.until:%Y-%m-%d}, before it begins.")
         require_count("A serosurvey's delay", self.delay, 0)
         given = [value is not None for value in (self.tested, self.positive, self.estimate, self.interval)]
         if given == [True, True, False, False]:
@@ -77,13 +75,9 @@ class Serosurvey:
         else:
             raise InputError("A serosurvey needs either tested and positive, or estimate and interval.")
         if not (
-            _is_share(self.sensitivity)
-            and _is_share(self.specificity)
-            and self.sensitivity > 1 - self.specificity
+            _is_share(self.sensitivity) and _is_share(self.specificity) and self.sensitivity > 1 - self.specificity
         ):
-            raise InputError(
-                "A test's sensitivity and specificity must be shares from 0 to 1 that sum to over 1."
-            )
+            raise InputError("A test's sensitivity and specificity must be shares from 0 to 1 that sum to over 1.")
 
     def counts(self) -> tuple[float, float]:
         """The numbers positive and negative, or those that the estimate is worth."""

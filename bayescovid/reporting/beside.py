@@ -37,16 +37,12 @@ class Beside:
             for first in range(0, len(places), OVERVIEW_MOST):
                 some = places[first : first + OVERVIEW_MOST]
                 caption = words.axis_label(name)
-                pictures.append(
-                    Picture(caption, partial(table.plot_overlay, name, locations=some, log=name == "rt"))
-                )
+                pictures.append(Picture(caption, partial(table.plot_overlay, name, locations=some, log=name == "rt")))
                 if not pictures[1:] or name == "rt":
                     caption += ", on the last day compared"
                     pictures.append(Picture(caption, partial(table.plot_forest, name, locations=some)))
         tables = {
-            words.heading(name) if name in table.curves else name: Table.of(
-                readable(rows).droplevel("quantity")
-            )
+            words.heading(name) if name in table.curves else name: Table.of(readable(rows).droplevel("quantity"))
             for name, rows in table.groupby("quantity", sort=False)
         }
         return cls(table.notes, pictures, tables)

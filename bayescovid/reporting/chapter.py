@@ -121,9 +121,7 @@ def _multiples(fit: Fit, fan: Fan, codes: list[str]) -> Figure:
     for ax, code in zip(axes, codes, strict=True):
         fan.draw(ax, code, log=fan.quantity in REFERENCE)
         style.title(ax, style.shortened(names[code]))
-    figure.supylabel(
-        style.literal(words.axis_label(fan.quantity)), x=0.005, fontsize=style.NORMAL + 1, color=style.INK
-    )
+    figure.supylabel(style.literal(words.axis_label(fan.quantity)), x=0.005, fontsize=style.NORMAL + 1, color=style.INK)
     style.stamp(axes, simulated=fit.simulated, passed=fit.diagnostics.passed)
     style.legend(figure, axes)
     return figure

@@ -20,9 +20,7 @@ MARKERS = "oDs^v"
 def overlay(table: "Comparison", quantity: str | None, *, locations: Any, log: bool, ax: Any) -> Figure:
     """See `Comparison.plot_overlay`."""
     if not table.curves:
-        raise InputError(
-            "Only parameters were compared, so there are no curves to overlay. Draw a forest plot."
-        )
+        raise InputError("Only parameters were compared, so there are no curves to overlay. Draw a forest plot.")
     quantity = quantity or next(iter(table.curves))
     require_choice("compared trajectory", quantity, table.curves)
     paths, places = table.curves[quantity], _places(table, quantity, locations)
@@ -74,16 +72,8 @@ def forest(table: "Comparison", quantity: str | None, *, locations: Any, log: bo
         panel.axhline(edge - 0.5, color=style.FAINT, linewidth=0.6, zorder=0)
     panel.set_xscale("log" if log else "linear")
     days = sorted({*rows["date"].dropna()})
-    when = (
-        ""
-        if not days
-        else f" on {days[0].day} {days[0]:%B %Y}"
-        if len(days) == 1
-        else ", on each place's last day"
-    )
-    panel.set_xlabel(
-        words.axis_label(quantity) + when if days else style.literal(_with_unit(table, quantity))
-    )
+    when = "" if not days else f" on {days[0].day} {days[0]:%B %Y}" if len(days) == 1 else ", on each place's last day"
+    panel.set_xlabel(words.axis_label(quantity) + when if days else style.literal(_with_unit(table, quantity)))
     return _finish(table, figure, [panel], own=ax is None)
 
 

@@ -108,9 +108,7 @@ def _labelled(fits: Any) -> dict[str, Fit]:
     if isinstance(fits, Mapping):
         return {str(label): fit for label, fit in fits.items()}
     names = [_description(fit) for fit in given]
-    numbered = (
-        f"{it} ({names[: k + 1].count(it)})" if names.count(it) > 1 else it for k, it in enumerate(names)
-    )
+    numbered = (f"{it} ({names[: k + 1].count(it)})" if names.count(it) > 1 else it for k, it in enumerate(names))
     return dict(zip(numbered, given, strict=True))
 
 
@@ -144,11 +142,7 @@ def _image(picture: Picture) -> str:
     text = StringIO()
     with matplotlib.style.context(["default", SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        picture.draw().savefig(
-            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        picture.draw().savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = text.getvalue()
-    svg = re.sub(
-        r"<[^>]+>", lambda tag: re.sub(r"(?<=\.\d\d)\d+|\s(?=\s)", "", tag[0]), svg[svg.index("<svg") :]
-    )
+    svg = re.sub(r"<[^>]+>", lambda tag: re.sub(r"(?<=\.\d\d)\d+|\s(?=\s)", "", tag[0]), svg[svg.index("<svg") :])
     return f"data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}"

@@ -33,9 +33,7 @@ def plot_scorecard(card: "Scorecard") -> Figure:
             coverage.plot(means["coverage_95"], **look)
             coverage.plot(means["coverage_50"], linestyle="--", **look)
             if rows["pit"].notna().any():
-                pit.hist(
-                    rows["pit"], 10, (0, 1), density=True, histtype="step", color=look["color"], linewidth=1.4
-                )
+                pit.hist(rows["pit"], 10, (0, 1), density=True, histtype="step", color=look["color"], linewidth=1.4)
         for ax, levels in [(relative, [1]), (coverage, [0.5, 0.95]), (pit, [1])]:
             for level in levels:
                 ax.axhline(level, color=style.GREY, linewidth=0.8, linestyle=":")
@@ -73,9 +71,7 @@ def plot_ranks(result: "Ranks", parameters: str | Sequence[str] | None) -> Figur
     groups, uniform = result.ranks.groupby(["parameter", "location"])["rank"], CUTS / (DRAWS + 1)
     for ax, (name, place) in zip(axes, shown, strict=True):
         ranks = groups.get_group((name, place)).to_numpy()
-        lower, upper, found = (
-            np.pad(it / len(ranks) - uniform, 1) for it in (*band(len(ranks)), counts_below(ranks))
-        )
+        lower, upper, found = (np.pad(it / len(ranks) - uniform, 1) for it in (*band(len(ranks)), counts_below(ranks)))
         grid, strays = [0, *uniform, 1], ((found < lower) | (found > upper)).any()
         ax.fill_between(grid, lower, upper, color=style.FAINT, label="95% band of uniform ranks")
         ax.plot(
@@ -87,9 +83,7 @@ def plot_ranks(result: "Ranks", parameters: str | Sequence[str] | None) -> Figur
         reach = max(np.abs(found).max(), upper.max())
         ax.set(xlim=(0, 1), ylim=(-1.1 * reach, 1.45 * reach), xticks=[0, 0.5, 1])
         ax.grid(False)
-        style.title(
-            ax, style.shortened(name, 30) + ("" if place == "all" else f", {style.shortened(place, 10)}")
-        )
+        style.title(ax, style.shortened(name, 30) + ("" if place == "all" else f", {style.shortened(place, 10)}"))
         ax.title.set_fontsize(style.SMALL)
     figure.suptitle("Share of ranks below each fraction, less that fraction", size=style.LARGE)
     style.stamp(axes, simulated=True)

@@ -20,9 +20,7 @@ from bayescovid.results.bands import PER_DAY, QUANTILES, quantiles_of
 if TYPE_CHECKING:
     from bayescovid.results.fit import Fit
 
-HEADROOM = (
-    2.5  # a linear axis stops at this multiple of the reports and the 50% band, however wide the 95% band
-)
+HEADROOM = 2.5  # a linear axis stops at this multiple of the reports and the 50% band, however wide the 95% band
 MOST_PANELS_WITH_MEASURES = 9
 REFERENCE = {"rt": 1.0, "contacts": 1.0}  # ratios, and the level that they are read against
 
@@ -126,9 +124,7 @@ class Fan:
         top = max(top, 10 * self.whole) or 1.0
         floor = 1.0 if "people" in words.unit(self.quantity) and top >= 10 else top / 1000
         floor = 0.1 if self.quantity in REFERENCE else floor
-        return 0.6 * max(
-            values[values > 0].min(initial=min(top, REFERENCE.get(self.quantity, top))), floor
-        ), 1.5 * top
+        return 0.6 * max(values[values > 0].min(initial=min(top, REFERENCE.get(self.quantity, top))), floor), 1.5 * top
 
 
 def plot_fit(
@@ -147,9 +143,7 @@ def plot_fit(
         known = ("days", "weekly", "expected", "scenario", "samples", "locations", "log", "ax", "label")
         require_choice("plot option", option, known)
     names = words.place_names(fit.data)
-    chosen = (
-        list(names) if locations is None else [locations] if isinstance(locations, str) else list(locations)
-    )
+    chosen = list(names) if locations is None else [locations] if isinstance(locations, str) else list(locations)
     for location in chosen:
         require_choice("location", location, names)
     if not chosen:

@@ -40,9 +40,7 @@ class Table:
     def of(cls, frame: pd.DataFrame) -> "Table":
         """Any DataFrame, rounded for reading."""
         flat = flatten(frame)
-        rows = [
-            [Cell(readable(value, 3)) for value in row] for row in flat.itertuples(index=False, name=None)
-        ]
+        rows = [[Cell(readable(value, 3)) for value in row] for row in flat.itertuples(index=False, name=None)]
         headers = [Cell(name.replace("_", " ")) for name in flat.columns]
         return cls(headers, rows, [is_numeric(column) for _, column in flat.items()])
 
@@ -81,9 +79,7 @@ def headline(fit: Fit, drawn: xr.Dataset, today: pd.Timestamp, links: dict[str, 
         values = pd.DataFrame(reports(data, stream)[0], data.indexes["date"], data.indexes["location"])
         if (last := values.last_valid_index()) is not None:
             totals = values[list(names)].sum(min_count=1).round()
-            columns[Cell(f"Reported {stream}", f"to {day(last)}")] = [
-                Cell(readable(n) or NOTHING) for n in totals
-            ]
+            columns[Cell(f"Reported {stream}", f"to {day(last)}")] = [Cell(readable(n) or NOTHING) for n in totals]
             break
     for name in ("rt", "contacts", "attack_rate"):
         if name in drawn and today in drawn.indexes["date"]:
@@ -121,9 +117,7 @@ def peaks(fit: Fit, drawn: xr.Dataset, today: pd.Timestamp) -> dict[str, Table]:
     tables = {code: Table(headers, [], [k > 0 for k in range(len(headers))]) for code in names if chosen}
     for name in chosen:
         found = [questions.peak(window[name], LEVELS) for window in windows.values()]
-        columns = [
-            _by_location(table, column, names, year=long) for table in found for column in ("value", "date")
-        ]
+        columns = [_by_location(table, column, names, year=long) for table in found for column in ("value", "date")]
         for code, *cells in zip(names, *columns, strict=True):
             for k in range(0, len(cells), 2):
                 if cells[k].text == "0":  # a peak of nobody has no date
@@ -137,8 +131,6 @@ def _span(window: xr.Dataset) -> str:
     return f"{day(first)} to {day(last, year=last.year != first.year)}"
 
 
-def _by_location(
-    table: pd.DataFrame, column: str, names: dict[str, str], *, year: bool = False
-) -> list[Cell]:
+def _by_location(table: pd.DataFrame, column: str, names: dict[str, str], *, year: bool = False) -> list[Cell]:
     quantity = table["quantity"].iloc[0] if len(table) else ""
     return [estimate(table.loc[table["location"] == code, column], quantity, year=year) for code in names]

@@ -28,8 +28,7 @@ class Observed:
     def of(cls, data: xr.Dataset, stream: str, *, weekly: bool = False) -> "Observed":
         """The reports as they came, or for `weekly` those of the weeks that they cover exactly."""
         values, spans = (
-            pd.DataFrame(part, data.indexes["date"], data.indexes["location"])
-            for part in reports(data, stream)
+            pd.DataFrame(part, data.indexes["date"], data.indexes["location"]) for part in reports(data, stream)
         )
         if not weekly:
             return cls(values, spans)
@@ -82,12 +81,8 @@ def draw_measures(ax: Axes, data: xr.Dataset, location: str) -> float:
         if measure not in in_force or not in_force[measure].any():
             continue
         edges = np.flatnonzero(np.diff(in_force[measure].to_numpy(), prepend=False, append=False))
-        rise = ScaledTranslation(
-            0, (len(words.MEASURES) - row) * BAR_POINTS / 72, style.root(ax).dpi_scale_trans
-        )
-        ends = np.column_stack(
-            [days[0] - 0.5 + edges.reshape(-1, 2), np.full(len(edges) // 2, np.nan)]
-        ).ravel()
+        rise = ScaledTranslation(0, (len(words.MEASURES) - row) * BAR_POINTS / 72, style.root(ax).dpi_scale_trans)
+        ends = np.column_stack([days[0] - 0.5 + edges.reshape(-1, 2), np.full(len(edges) // 2, np.nan)]).ravel()
         (bar,) = ax.plot(ends, np.ones(len(ends)), color=colour, lw=2.2, solid_capstyle="butt", scaley=False)
         bar.set(
             transform=ax.get_xaxis_transform() + rise,

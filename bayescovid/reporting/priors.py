@@ -59,9 +59,7 @@ def update_figures(fit: Fit) -> Iterator[Callable[[], Figure]]:
 def _figure(fit: Fit, chosen: list[Update], height: float) -> Figure:
     names = list(words.alphabetical(fit.data).values())
     left = 0.2 if chosen[0].posterior.shape[1] == 1 else 0.3 + 0.06 * min(24, max(map(len, names)))
-    figure, axes = style.sheet(
-        len(chosen), ACROSS, height=height, left=left, between=0.35, above=0.42, below=0.45
-    )
+    figure, axes = style.sheet(len(chosen), ACROSS, height=height, left=left, between=0.35, above=0.42, below=0.45)
     for k, (ax, update) in enumerate(zip(axes, chosen, strict=True)):
         if update.posterior.shape[1] == 1:
             _histograms(ax, update)
@@ -83,9 +81,7 @@ def _folded(name: str) -> str:
 
 def _scale(ax: Axes, update: Update) -> np.ndarray:
     """Fit the axis to both sets of draws, on a log scale if they span decades. Returns bin edges."""
-    ends = np.hstack(
-        [np.nanquantile(draws, [0.005, 0.995], axis=0) for draws in (update.prior, update.posterior)]
-    )
+    ends = np.hstack([np.nanquantile(draws, [0.005, 0.995], axis=0) for draws in (update.prior, update.posterior)])
     finite = ends[np.isfinite(ends)]
     low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
     if low > 0 and high / low > 200:

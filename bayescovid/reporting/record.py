@@ -58,15 +58,11 @@ def rerun_code(fit: Fit) -> str:
     dates, locations = fit.data.indexes["date"], fit.data.indexes["location"].tolist()
     lines = ["import bayescovid as bc", ""]
     if "deaths_date" in specification:
-        numbers = {
-            name: it for name, it in specification.items() if name in signature(calibrate_gem).parameters
-        }
+        numbers = {name: it for name, it in specification.items() if name in signature(calibrate_gem).parameters}
         return "\n".join([*lines, _call("fit = bc.calibrate_gem", **numbers, location=locations[0])])
     if files := list(dict.fromkeys(source["name"] for source in _sources(fit))):
         span = {"since": f"{dates[0]:%Y-%m-%d}", "until": f"{dates[-1]:%Y-%m-%d}"}
-        lines.append(
-            '# Add any options that the files needed. A saved fit has its data: bc.load("fit.nc").data'
-        )
+        lines.append('# Add any options that the files needed. A saved fit has its data: bc.load("fit.nc").data')
         lines.append(_call("data = bc.read", *files, **span, locations=locations))
     else:
         lines.append('data = bc.load("fit.nc").data  # the saved fit holds its data')

@@ -143,9 +143,7 @@ def value_axis(ax: Axes, *, log: bool = False, percent: bool = False) -> None:
 
 def legend(figure: Figure, axes: Sequence[Axes], *, own: bool = True) -> None:
     """One key to the labelled artists: under the panels of our `own` figure, or in the user's first axes."""
-    key = {
-        label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
+    key = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
     key = dict(sorted(key.items(), key=lambda item: getattr(item[1], "get_gid", str)() == "measure"))
     look: dict[str, Any] = {"frameon": False, "fontsize": SMALL, "handlelength": 1.6, "columnspacing": 1.4}
     if key and (own or (isinstance(figure, Chart) and figure.legends)):
@@ -176,9 +174,7 @@ def stamp(axes: Axes | Sequence[Axes], *, simulated: bool, passed: bool = True) 
             place: dict[str, Any] = {"xycoords": ("axes fraction", ax.title), "textcoords": "offset points"}
             ax.annotate("; ".join(sorted(words, reverse=True)), (0, 1), (0, 3), va="bottom", **place, **look)
         elif words:
-            ax.text(
-                0.02, 0.97, "\n".join(sorted(words, reverse=True)), transform=ax.transAxes, va="top", **look
-            )
+            ax.text(0.02, 0.97, "\n".join(sorted(words, reverse=True)), transform=ax.transAxes, va="top", **look)
 
 
 def _columns_that_fit(widths: list[float], room: float) -> int:

@@ -63,9 +63,7 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 def require_table_path(path: str | os.PathLike[str]) -> None:
     """Check that `write_table` could write to `path`, before any long work is spent on the table."""
     if os.fspath(path) != "-" and require_writable(path).suffix.lower() not in FORMATS:
-        raise InputError(
-            f"Cannot tell the format of {path}. End its name in {', '.join(FORMATS)}, or give -."
-        )
+        raise InputError(f"Cannot tell the format of {path}. End its name in {', '.join(FORMATS)}, or give -.")
 
 
 def flatten(table: pd.DataFrame) -> pd.DataFrame:
@@ -124,9 +122,7 @@ def _csv(table: pd.DataFrame, notes: list[str]) -> Iterator[str]:
         for _, column in table.iloc[first : first + ROWS_AT_ONCE].items():
             codes, distinct = pd.factorize(column)
             cells = map(repr if is_numeric(column) else _csv_cell, distinct.tolist())
-            columns.append(
-                np.array([*cells, ""], dtype=object)[codes].tolist()
-            )  # a missing value's code is -1
+            columns.append(np.array([*cells, ""], dtype=object)[codes].tolist())  # a missing value's code is -1
         yield "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
 
 
@@ -147,10 +143,7 @@ def _markdown(table: pd.DataFrame, notes: list[str]) -> Iterator[str]:
 
 
 def _latex(table: pd.DataFrame, notes: list[str]) -> Iterator[str]:
-    rows = (
-        f"{' & '.join(row)} \\\\\n"
-        for row in _rows(table, lambda text: "".join(LATEX.get(it, it) for it in text))
-    )
+    rows = (f"{' & '.join(row)} \\\\\n" for row in _rows(table, lambda text: "".join(LATEX.get(it, it) for it in text)))
     alignment = "".join("r" if is_numeric(column) else "l" for _, column in table.items())
     yield f"\\begin{{tabular}}{{{alignment}}}\n\\toprule\n{next(rows)}\\midrule\n"
     yield from rows

@@ -128,14 +128,10 @@ def compare(
         require_choice("reference", reference, fits)
     if not (isinstance(level, float) and 0 < level < 1):
         raise InputError(f"level must lie between 0 and 1, such as 0.9, but is {level!r}.")
-    span = slice(
-        *(None if day is None else as_date(day, name) for name, day in [("since", since), ("until", until)])
-    )
+    span = slice(*(None if day is None else as_date(day, name) for name, day in [("since", since), ("until", until)]))
     found = {label: estimates.parameters(fit, level) for label, fit in fits.items()}
     counts = Counter(name for fit in fits.values() for name in fit.quantities)
-    counts.update(
-        name for label in fits for name in found[label] if name not in counts.keys() & fits[label].quantities
-    )
+    counts.update(name for label in fits for name in found[label] if name not in counts.keys() & fits[label].quantities)
     names = _chosen(quantity, [name for name, count in counts.items() if count > 1])
     daily = [name for name in names if sum(name in fit.quantities for fit in fits.values()) > 1]
     for label, fit in fits.items():
@@ -151,15 +147,10 @@ def compare(
             here = {
                 label: it
                 for label in order
-                if location in ("all", *fits[label].data.indexes["location"])
-                and (it := having[label].at(location))
+                if location in ("all", *fits[label].data.indexes["location"]) and (it := having[label].at(location))
             }
             if len(here) > 1 and name in daily:
-                begin = (
-                    _takes_off(fits[order[0]].data, location)
-                    if name == "rt" and since is None
-                    else span.start
-                )
+                begin = _takes_off(fits[order[0]].data, location) if name == "rt" and since is None else span.start
                 here = _on_common_days(here, slice(begin, span.stop))
                 if here:
                     places[location] = _stacked({label: it.values for label, it in here.items()}, "fit")
@@ -212,21 +203,12 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 
 def _labelled(fits: Any) -> dict[str, Fit]:
     given = list(fits.values()) if isinstance(fits, Mapping) else fits
-    if (
-        not isinstance(given, list | tuple)
-        or len(given) < 2
-        or not all(isinstance(fit, Fit) for fit in given)
-    ):
-        raise InputError(
-            'compare needs two or more fits, in a list or by label: {"MAP": quick, "NUTS": fit}.'
-        )
+    if not isinstance(given, list | tuple) or len(given) < 2 or not all(isinstance(fit, Fit) for fit in given):
+        raise InputError('compare needs two or more fits, in a list or by label: {"MAP": quick, "NUTS": fit}.')
     if isinstance(fits, Mapping):
         return {str(label): fit for label, fit in fits.items()}
     names = [fit.model_name if fit.method == "exact" else f"{fit.model_name} {fit.method}" for fit in given]
-    labels = [
-        f"{name} {names[: k + 1].count(name)}" if names.count(name) > 1 else name
-        for k, name in enumerate(names)
-    ]
+    labels = [f"{name} {names[: k + 1].count(name)}" if names.count(name) > 1 else name for k, name in enumerate(names)]
     return dict(zip(labels, given, strict=True))
 
 
@@ -239,9 +221,7 @@ def _chosen(quantity: str | Sequence[str] | None, shared: list[str]) -> list[str
     chosen = []
     for wanted in [quantity] if isinstance(quantity, str) else quantity:
         if wanted not in shared:
-            require_choice(
-                "shared quantity", wanted, dict.fromkeys(name.partition("[")[0] for name in shared)
-            )
+            require_choice("shared quantity", wanted, dict.fromkeys(name.partition("[")[0] for name in shared))
         chosen += [name for name in shared if wanted in (name, name.partition("[")[0])]
     return list(dict.fromkeys(chosen))
 
@@ -271,17 +251,13 @@ def _takes_off(data: xr.Dataset, location: str) -> pd.Timestamp | None:
 
 def _on_common_days(here: Mapping[str, Estimate], span: slice) -> dict[str, Estimate]:
     """The estimates from the first to the last day on which all have a value, or none if there is no such day."""
-    known = pd.concat(
-        [it.values.sel(part="estimate").to_series() for it in here.values()], axis=1, join="inner"
-    )
+    known = pd.concat([it.values.sel(part="estimate").to_series() for it in here.values()], axis=1, join="inner")
     dates = known.loc[span].dropna().index
     if dates.empty:
         return {}
     days = {"date": slice(dates[0], dates[-1])}
     return {
-        label: Estimate(
-            it.values.sel(days), it.interval, None if it.draws is None else it.draws.sel(date=dates[-1])
-        )
+        label: Estimate(it.values.sel(days), it.interval, None if it.draws is None else it.draws.sel(date=dates[-1]))
         for label, it in here.items()
     }
 
@@ -327,11 +303,7 @@ def _cautions(fits: Mapping[str, Fit], compared: set[str]) -> list[str]:
         for label, fit in others
         if (difference := _difference(base.data, fit.data))
     ]
-    notes += [
-        f"{label} shares nothing that was compared, and is left out."
-        for label in fits
-        if label not in compared
-    ]
+    notes += [f"{label} shares nothing that was compared, and is left out." for label in fits if label not in compared]
     return notes + [
         f"{label} is {fit.diagnostics.verdict}" for label, fit in fits.items() if not fit.diagnostics.passed
     ]

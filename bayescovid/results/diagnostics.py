@@ -67,9 +67,7 @@ class Diagnostics:
         """Each check that failed, in words."""
         found = []
         if not self.complete:
-            stopped = (
-                "sampling was interrupted" if self.method == "nuts" else "the search did not reach a mode"
-            )
+            stopped = "sampling was interrupted" if self.method == "nuts" else "the search did not reach a mode"
             found.append(f"incomplete: {stopped}")
         if self.method == "nuts":
             if not self.worst_r_hat <= MOST_R_HAT:
@@ -120,9 +118,7 @@ class Diagnostics:
                 lines.append(f"Least {part} ESS: {named(least, f'ess_{part}', '.0f')}")
         if len(pressed := self.table.dropna(subset="bound")):
             more = f", and {len(pressed) - 10} more" if len(pressed) > 10 else ""
-            lines.append(
-                f"Pressed against a bound of the prior: {named(pressed.head(10), 'bound', 'g')}{more}"
-            )
+            lines.append(f"Pressed against a bound of the prior: {named(pressed.head(10), 'bound', 'g')}{more}")
         if not self.passed and self.complete:
             remedy = "Use method 'nuts' for bands." if self.method == "laplace" else "Try more draws."
             lines.append("Try a higher target_accept." if self.divergences else remedy)

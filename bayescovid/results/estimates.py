@@ -42,11 +42,7 @@ class Estimate:
             kind = "prior" if fit.method == "prior" else "credible"
             return cls(found.assign_coords(part=PARTS), f"{100 * level:g}% {kind} interval", draws)
         point = draws.isel(draw=0, drop=True).astype(float)
-        ends = (
-            [point * np.nan] * 2
-            if own is None
-            else [end.drop_vars("bound").reindex_like(point) for end in own]
-        )
+        ends = [point * np.nan] * 2 if own is None else [end.drop_vars("bound").reindex_like(point) for end in own]
         values = xr.concat([point, *ends], "part").assign_coords(part=PARTS).transpose(..., "part")
         return cls(values, "" if own is None else own.attrs["kind"], None)
 

@@ -152,9 +152,7 @@ class Fit:
         require_count("days", days, 0, MOST_DAYS)
         require_count("samples", samples, 2)
         if scenario is not None and not isinstance(scenario, Scenario):
-            raise InputError(
-                f"scenario must be a Scenario, not {scenario!r}. Scenario.from_toml reads a file."
-            )
+            raise InputError(f"scenario must be a Scenario, not {scenario!r}. Scenario.from_toml reads a file.")
         request = Request(tuple(names), days, expected or self.is_point, scenario, by_age, samples)
         result = (self.model or Stored()).project(self.tree, request)
         if weekly:
@@ -187,11 +185,7 @@ class Fit:
         parts = []
         for name, draws in drawn.data_vars.items():
             found, own = bands.quantiles_of(draws, levels), self.interval(name)
-            if (
-                own is not None
-                and "quantiles" in own.attrs
-                and not (options.get("weekly") and name in bands.PER_DAY)
-            ):
+            if own is not None and "quantiles" in own.attrs and not (options.get("weekly") and name in bands.PER_DAY):
                 ends = own.rename(bound="quantile").assign_coords(quantile=own.attrs["quantiles"])
                 ends = ends.sel(quantile=ends["quantile"].isin(levels)).reindex(date=found["date"])
                 found = xr.concat([found, ends], "quantile").sortby("quantile")
@@ -267,9 +261,7 @@ class Fit:
         first, second = (self.draws(quantity, scenario=which, **options) for which in (scenario, baseline))
         return self._labelled(questions.difference(first - second, cumulative, quantiles))
 
-    def exceedance(
-        self, capacity: Any, *, days: int, quantity: str = "icu_occupancy", **options: Any
-    ) -> pd.DataFrame:
+    def exceedance(self, capacity: Any, *, days: int, quantity: str = "icu_occupancy", **options: Any) -> pd.DataFrame:
         """The probability that demand has passed `capacity` by each day of the forecast.
 
         Parameters
@@ -312,9 +304,7 @@ class Fit:
         """What was fitted, how, and to what, in one line."""
         places = self.data.sizes["location"]
         what = f"Fit of {self.model_name} by {self.method}: {places} location{'s' * (places > 1)}"
-        return (
-            f"{what}, {'SIMULATED ' * self.simulated}data to {self.last_day:%Y-%m-%d}, {self.runtime:.1f} s"
-        )
+        return f"{what}, {'SIMULATED ' * self.simulated}data to {self.last_day:%Y-%m-%d}, {self.runtime:.1f} s"
 
     def __repr__(self) -> str:
         return f"{self.title}\n{self.diagnostics.verdict}"

@@ -49,13 +49,7 @@ def point_fit(
         "trajectories": trajectories.reset_coords(drop=True),
     }
     if intervals is not None:
-        attrs = {"kind": interval_kind} | (
-            {"quantiles": list(interval_quantiles)} if interval_quantiles else {}
-        )
+        attrs = {"kind": interval_kind} | ({"quantiles": list(interval_quantiles)} if interval_quantiles else {})
         labelled = intervals.reset_coords(drop=True).assign_coords(bound=["lower", "upper"])
         groups["intervals"] = labelled.assign_attrs(attrs)
-    return Fit(
-        make_tree(
-            groups, model=model, specification=specification, method=method, runtime=runtime, notes=notes
-        )
-    )
+    return Fit(make_tree(groups, model=model, specification=specification, method=method, runtime=runtime, notes=notes))

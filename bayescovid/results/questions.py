@@ -57,16 +57,12 @@ def difference(draws: xr.DataArray, cumulative: bool, quantiles: Levels) -> pd.D
 
 def exceedance(draws: xr.DataArray, capacity: Any) -> pd.DataFrame:
     locations = draws.indexes["location"]
-    given = (
-        dict(capacity) if isinstance(capacity, Mapping | pd.Series) else dict.fromkeys(locations, capacity)
-    )
+    given = dict(capacity) if isinstance(capacity, Mapping | pd.Series) else dict.fromkeys(locations, capacity)
     for location in given:
         require_choice("location", location, locations)
     beds = pd.to_numeric(pd.Series(given), errors="coerce").rename_axis("location")
     if beds.empty or not (beds >= 0).all():
-        raise InputError(
-            f"capacity must be a number of 0 or more, or one for each location, but is {capacity!r}."
-        )
+        raise InputError(f"capacity must be a number of 0 or more, or one for each location, but is {capacity!r}.")
     over = draws.sel(location=list(given)) > xr.DataArray(beds.to_numpy(), dims="location")
     passed = over.copy(data=np.maximum.accumulate(over.to_numpy(), axis=over.get_axis_num("date")))
     table = passed.mean("draw").to_series().rename("probability").reset_index()
@@ -76,6 +72,4 @@ def exceedance(draws: xr.DataArray, capacity: Any) -> pd.DataFrame:
 
 def _require_per_day(draws: xr.DataArray) -> None:
     if draws.name not in PER_DAY:
-        raise InputError(
-            f"{draws.name} is a level, so it has no total over days. These do: {', '.join(PER_DAY)}."
-        )
+        raise InputError(f"{draws.name} is a level, so it has no total over days. These do: {', '.join(PER_DAY)}.")

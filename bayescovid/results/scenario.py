@@ -59,9 +59,7 @@ class Change:
         if both := set(self.lift) & set(self.add):
             raise InputError(f"The change on {self.date:%Y-%m-%d} both lifts and adds {min(both)}. Keep one.")
         if not (isinstance(self.contacts, Real) and 0 <= self.contacts < inf):
-            raise InputError(
-                f"contacts must be a factor of 0 or more, such as 1.2, but is {self.contacts!r}."
-            )
+            raise InputError(f"contacts must be a factor of 0 or more, such as 1.2, but is {self.contacts!r}.")
 
     def applies(self, dates: pd.DatetimeIndex, locations: Sequence[str]) -> np.ndarray:
         """Where the change holds, as booleans (day, location)."""

@@ -16,9 +16,7 @@ class Stored:
     def project(self, tree: xr.DataTree, request: Request) -> xr.Dataset:
         method = tree.attrs["method"]
         if request.scenario is not None or request.by_age:
-            raise InputError(
-                f"A fit by the method {method!r} has no {'ages' if request.by_age else 'scenarios'}."
-            )
+            raise InputError(f"A fit by the method {method!r} has no {'ages' if request.by_age else 'scenarios'}.")
         paths = tree["trajectories"].to_dataset()[list(request.quantities)]
         last = tree["data"].indexes["date"][-1]
         if request.days and paths.indexes["date"][-1] <= last:

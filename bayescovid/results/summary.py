@@ -40,8 +40,6 @@ def summarise(tree: xr.DataTree, group: str) -> pd.DataFrame:
         table[["2.5%", "median", "97.5%"]] = np.quantile(values, [0.025, 0.5, 0.975], axis=0).T
     table["unit"] = [draws[name].attrs["unit"] for name in table.pop("variable")]
     if tree.attrs["method"] == "nuts":
-        checks = (
-            tree["diagnostics"].to_dataset()[["parameter", "location", "r_hat", "ess_bulk"]].to_dataframe()
-        )
+        checks = tree["diagnostics"].to_dataset()[["parameter", "location", "r_hat", "ess_bulk"]].to_dataframe()
         table = table.merge(checks, how="left", on=["parameter", "location"])
     return table.set_index(["parameter", "location"])

@@ -61,9 +61,7 @@ def test_the_main_scenario_has_the_papers_rates_and_dates():
     found = results(bc.calibrate_gem(**MEASURES, doubling_after=9))
     rates = [found[name] for name in ("contact_rate", "recovery_rate", "contact_rate_after")]
     assert rates == pytest.approx([0.330, 0.132, 0.209], abs=5e-4)
-    assert [found["r_after"], found["reduction"], found["herd_immunity"]] == pytest.approx(
-        [1.58, 0.37, 0.6], abs=5e-3
-    )
+    assert [found["r_after"], found["reduction"], found["herd_immunity"]] == pytest.approx([1.58, 0.37, 0.6], abs=5e-3)
     assert (found["start_date"], found["date_75_percent"], found["date_90_percent"]) == (
         "02-02",
         "04-20",
@@ -92,8 +90,7 @@ def test_any_course_follows_the_equations_and_meets_the_deaths(r0, doubling, r_a
     rate = r_after * math.log(2) / (doubling * (r0 - 1))
     np.testing.assert_allclose(found[:70], transcription(2e6, r0, doubling, change, rate, 70), rtol=1e-9)
     misses = [
-        abs(transcription(2e6, r0, doubling, change + k, rate, age + k + 1)[-1] - 200 / 0.003)
-        for k in (-1, 0, 1)
+        abs(transcription(2e6, r0, doubling, change + k, rate, age + k + 1)[-1] - 200 / 0.003) for k in (-1, 0, 1)
     ]
     assert np.argmin(misses) == 1
 

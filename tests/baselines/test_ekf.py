@@ -93,9 +93,7 @@ def test_low_pass_is_a_trailing_mean():
         np.testing.assert_allclose(ekf.low_pass(values, window), expected)
 
 
-@pytest.mark.parametrize(
-    "settings", [{}, {"interpolation": "makima"}, {"step_days": 0.05}, {"recoveries": "derived"}]
-)
+@pytest.mark.parametrize("settings", [{}, {"interpolation": "makima"}, {"step_days": 0.05}, {"recoveries": "derived"}])
 def test_known_rt_is_recovered_as_susceptibles_run_out(settings):
     totals, truth = epidemic()
     expected = pd.Series(truth).rolling(4).apply(lambda rt: np.trapezoid(rt) / 3)
@@ -188,6 +186,4 @@ def test_table_2_of_the_paper(scandinavia):
 
 def test_rrmse_of_recovered_is_table_1s_at_the_longest_period(scandinavia):
     summary = bc.SIRD(priors={"infectious_days": 10.96}).fit(scandinavia, method="ekf").summary()
-    np.testing.assert_allclose(
-        summary.loc["rrmse_recovered", "estimate"], [0.1396, 0.0155, 0.0682], rtol=0.06
-    )
+    np.testing.assert_allclose(summary.loc["rrmse_recovered", "estimate"], [0.1396, 0.0155, 0.0682], rtol=0.06)

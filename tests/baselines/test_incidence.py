@@ -31,8 +31,7 @@ def results(model, data):
 def test_serial_interval_splits_a_shifted_gamma_between_neighbouring_days():
     gamma = stats.gamma((3.7 / 2.9) ** 2, loc=1, scale=2.9**2 / 3.7)
     expected = [
-        integrate.quad(lambda x, k=k: gamma.pdf(x) * (1 - abs(x - k)), k - 1, k + 1, points=[k])[0]
-        for k in range(12)
+        integrate.quad(lambda x, k=k: gamma.pdf(x) * (1 - abs(x - k)), k - 1, k + 1, points=[k])[0] for k in range(12)
     ]
     np.testing.assert_allclose(serial_interval(4.7, 2.9, 12), expected, atol=1e-8)
 

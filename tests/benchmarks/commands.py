@@ -50,16 +50,12 @@ if __name__ == "__main__":
         if "--compile" in sys.argv:
             sys.exit()
         cache, saved = f"{work}/second", f"{work}/europe.nc"
-        fit = command(
-            "fit", "ecdc", *files(), "--locations", "europe", "--until", "2020-05-10", "--seed", "1"
-        )
+        fit = command("fit", "ecdc", *files(), "--locations", "europe", "--until", "2020-05-10", "--seed", "1")
         measure("demo, cold", command("demo", "--out", f"{work}/demo"), cache, say="Converged")
         measure("--help", command("--help"), cache)
         measure("fit by MAP, warm", [*fit, "--method", "map", "--out", saved], cache, say="Fit of")
         measure("fit by NUTS, warm", [*fit, "--out", saved], cache, say="Converged")
-        measure(
-            "bands, 33 days", command("bands", saved, "--days", "33", "--out", f"{work}/bands.csv"), cache
-        )
+        measure("bands, 33 days", command("bands", saved, "--days", "33", "--out", f"{work}/bands.csv"), cache)
         measure("report", command("report", saved, "--out", f"{work}/report.html"), cache)
         print(
             f"The fit has {os.stat(saved).st_size / 1e6:.0f} MB, and the report {os.stat(f'{work}/report.html').st_size / 1e6:.1f} MB."

@@ -81,9 +81,7 @@ def dynamics(data, back_ends):
     tensors = {name: pt.tensor(shape=(places,)) for name in free}
     drivers = [pt.tensor(shape=it.shape) for it in series]
     totals = {
-        "our scan": graph(
-            table_of(GraphContext(setup.locations, "scan"), setup, values | tensors), *drivers
-        ).sum(),
+        "our scan": graph(table_of(GraphContext(setup.locations, "scan"), setup, values | tensors), *drivers).sum(),
         "literal scan": literal_scan(setup, values | tensors, *drivers).sum(),
     }
     for label, total in totals.items():
@@ -138,9 +136,7 @@ def show(title, rows):
 
 if __name__ == "__main__":
     data = europe()
-    show(
-        "One gradient of the dynamics", dynamics(data, ["JAX"] if "--quick" in sys.argv else ["JAX", "Numba"])
-    )
+    show("One gradient of the dynamics", dynamics(data, ["JAX"] if "--quick" in sys.argv else ["JAX", "Numba"]))
     show("One gradient of the whole log density", whole(data))
     costs = {size: fused_density(grown(data, *size))[1] for size in [(31, 130), (310, 130), (31, 1300)]}
     for (places, days), cost in costs.items():

@@ -21,9 +21,7 @@ def literal_scan(setup, values, transmission, imports):
     rate, severe = rates_of(p), pt.stack([age.severe for age in ages])
     people = setup.age_shares * setup.population
 
-    def step(
-        transmission, imports, Z, E, M, SR, SC, SD, hR, hD, HR, HC, HD, IC, ID, T, tests, home_tests, dead
-    ):
+    def step(transmission, imports, Z, E, M, SR, SC, SD, hR, hD, HR, HC, HD, IC, ID, T, tests, home_tests, dead):
         pressure = (M + (1 - p.contacts_reduction) * (SR + SC + SD + hR + hD + HR + HC + HD)).sum(axis=0)
         infected = -Z * pt.expm1(-transmission * pressure / setup.population)
         imported, onset = (Z - infected) * imports, rate.onset * E
@@ -43,16 +41,13 @@ def literal_scan(setup, values, transmission, imports):
             (1 - rate.icu_death) * ID + rate.icu_admission * HD,
             (1 - rate.discharge_after_icu) * T + rate.icu_discharge * IC,
             (1 - rate.hospital_confirmation) * tests + p.seek_hospital * severe * onset,
-            (1 - rate.home_confirmation) * home_tests
-            + (1 - p.seek_hospital) * p.home_testing_rate * severe * onset,
+            (1 - rate.home_confirmation) * home_tests + (1 - p.seek_hospital) * p.home_testing_rate * severe * onset,
             (1 - rate.death_report) * dead + rate.home_death * hD + rate.icu_death * ID,
         )
 
     first = [pt.as_tensor(people), *(pt.as_tensor(np.zeros_like(people)) for _ in range(16))]
     states = pytensor.scan(step, [transmission, imports], first, return_updates=False)
-    _, _, _, SR, SC, SD, _, _, HR, HC, HD, IC, ID, T, tests, home_tests, dead = (
-        it.sum(axis=1) for it in states
-    )
+    _, _, _, SR, SC, SD, _, _, HR, HC, HD, IC, ID, T, tests, home_tests, dead = (it.sum(axis=1) for it in states)
 
     def yesterday(state):
         return pt.concatenate([0 * state[:1], state[:-1]])

@@ -20,9 +20,7 @@ table = bc.sensitivity(bc.ECDC(), data, MOVED, settings={"chains": 2, "draws": 5
 table["ratio"] = table["median"] / table.groupby(["result", "location"])["median"].transform("first")
 print(table.query("variant == 'reference'").iloc[:, 1:6].round(3).to_string(index=False))
 for column, neutral in {"shift": 0, "ratio": 1, "width": 1}.items():
-    farthest = (
-        (table[column] - neutral).abs().groupby([table["variant"], table["result"]], sort=False).idxmax()
-    )
+    farthest = (table[column] - neutral).abs().groupby([table["variant"], table["result"]], sort=False).idxmax()
     worst = table.loc[farthest].pivot_table(column, "variant", "result", sort=False)
     print(f"\n{column}, in the country where it is farthest from {neutral}\n{worst.round(2).to_string()}")
 print(table.groupby("variant", sort=False)["message"].first().to_string())

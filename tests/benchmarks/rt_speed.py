@@ -27,9 +27,7 @@ if __name__ == "__main__":
         command += ["--locations", "europe", "--method", "ekf", "--out", Path(scratch) / "fit.nc"]
         began = time.perf_counter()
         subprocess.run(command, check=True, capture_output=True)
-        print(
-            f"Filter, 31 countries of JHU, whole command: {time.perf_counter() - began:.1f} s (target 15 s)"
-        )
+        print(f"Filter, 31 countries of JHU, whole command: {time.perf_counter() - began:.1f} s (target 15 s)")
 
     fit = bc.SIRD().fit(data, seed=1, progress=False)
     print(f"Posterior, three countries: {fit.runtime:.0f} s (target 120 s). {fit.diagnostics.verdict}")

@@ -31,10 +31,7 @@ def numpyro_chain(frame, together, seed):
     jax.config.update("jax_enable_x64", True)
     data = europe()
     density, model = density_of(data)[0], bc.ECDC().build(data)
-    where = {
-        name: it.to_numpy()[0, 0]
-        for name, it in density.unflatten(np.arange(density.size)[None, None]).items()
-    }
+    where = {name: it.to_numpy()[0, 0] for name, it in density.unflatten(np.arange(density.size)[None, None]).items()}
     log_density = on_jax([model.logp()], [model.rvs_to_values[model[name]] for name in where])
 
     def potential(z):
@@ -70,9 +67,7 @@ def pymc_chain(frame, together, seed):
 def on_both_cores(chain, frame):
     context = multiprocessing.get_context("spawn")
     with context.Manager() as manager, ProcessPoolExecutor(2, context) as pool:
-        draws, seconds = zip(
-            *pool.map(partial(chain, frame, manager.Barrier(2, timeout=900)), (1, 2)), strict=True
-        )
+        draws, seconds = zip(*pool.map(partial(chain, frame, manager.Barrier(2, timeout=900)), (1, 2)), strict=True)
     return np.array(draws), max(seconds)
 
 

@@ -47,18 +47,9 @@ def peak_icu(fit):
 
 
 def contacts_and_attack_rates(fit):
-    least = (
-        fit.draws("contacts")
-        .sel(date=slice("2020-04-01", "2020-04-30"))
-        .mean("date")
-        .median("draw")
-        .to_series()
-    )
+    least = fit.draws("contacts").sel(date=slice("2020-04-01", "2020-04-30")).mean("date").median("draw").to_series()
     print(f"Contacts in April: median {least.median():.2f}, from {least.min():.2f} to {least.max():.2f}")
-    rates = (
-        100
-        * fit.draws("attack_rate").sel(date="2020-05-04").quantile([0.5, 0.025, 0.975], "draw").to_pandas().T
-    )
+    rates = 100 * fit.draws("attack_rate").sel(date="2020-05-04").quantile([0.5, 0.025, 0.975], "draw").to_pandas().T
     deaths = fit.total("deaths", expected=True, quantiles=0.5).set_index("location")["value"]
     rates["deaths per 100 infected by 20 April"] = (
         100 * deaths / fit.draws("cumulative_infections").sel(date="2020-04-20").median("draw").to_series()
@@ -79,7 +70,5 @@ if __name__ == "__main__":
         model, method = MODELS[sys.argv[2]]
         streams = [name for name in ("deaths", "cases", "icu_occupancy") if name in model.quantities]
         card = bc.backtest(model, revised(), ORIGINS, method=method, quantity=streams, out=sys.argv[1])
-        print(
-            *(card.table(*by)[SCORES].round(3).to_string() for by in ([], ["origin"], ["horizon"])), sep="\n"
-        )
+        print(*(card.table(*by)[SCORES].round(3).to_string() for by in ([], ["origin"], ["horizon"])), sep="\n")
         print(card.fits.to_string())

@@ -17,9 +17,7 @@ NOISE = [31, 28, 35, 30, 27, 33, 36, 29, 32, 30, 34, 28, 31, 33]
 
 
 def series(name, values, location="SE", start="2020-04-01"):
-    return pd.DataFrame(
-        {"location": location, "date": pd.date_range(start, periods=len(values)), name: values}
-    )
+    return pd.DataFrame({"location": location, "date": pd.date_range(start, periods=len(values)), name: values})
 
 
 def found(data):
@@ -64,9 +62,7 @@ def test_duplicates_count_once():
 
 
 def test_a_publishers_conflicting_rows_are_left_missing(write):
-    rows = "".join(
-        f"|Malta,Daily ICU occupancy,2020-04-0{day},,{n}" for day, n in [(1, 1), (2, 2), (2, 5), (3, 3)]
-    )
+    rows = "".join(f"|Malta,Daily ICU occupancy,2020-04-0{day},,{n}" for day, n in [(1, 1), (2, 2), (2, 5), (3, 3)])
     data = bc.read(write("country,indicator,date,year_week,value" + rows))
     assert_array_equal(data["icu_occupancy"], [[1, NAN, 3]])
     assert ("conflicting duplicate", 2, 2) in found(data)

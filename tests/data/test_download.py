@@ -16,8 +16,7 @@ from bayescovid.data.places import EUROPE
 FILES = {
     "cases.csv": "dateRep,day,month,year,cases,deaths,countriesAndTerritories,geoId\n"
     + "".join(f"13/04/2020,13,4,2020,5,1,{code},{code}\n" for code in EUROPE),
-    "hospital.csv": "country,indicator,date,year_week,value\n"
-    "Malta,Daily ICU occupancy,2020-04-13,2020-W16,3\n",
+    "hospital.csv": "country,indicator,date,year_week,value\nMalta,Daily ICU occupancy,2020-04-13,2020-W16,3\n",
     "response.csv": "Country,Response_measure,date_start,date_end\n"
     + "".join(f"{code},StayHomeOrder,2020-04-01,NA\n" for code in EUROPE if code != "GB"),
     "owid-covid-data.csv": "iso_code,location,date,total_cases,new_cases,icu_patients\n"
@@ -77,9 +76,7 @@ def test_ecdc_is_completed_with_the_united_kingdom_and_cached(server, tmp_path):
 
 def test_a_passing_fault_is_tried_again(server, tmp_path):
     server.faults = ["busy", "cut short"]
-    assert (download.fetch("owid", tmp_path) / "owid-covid-data.csv").read_text() == FILES[
-        "owid-covid-data.csv"
-    ]
+    assert (download.fetch("owid", tmp_path) / "owid-covid-data.csv").read_text() == FILES["owid-covid-data.csv"]
 
 
 @pytest.mark.parametrize("fault", ["busy", "cut short", "page", "stall", "hang up"])
@@ -89,9 +86,7 @@ def test_a_failure_leaves_nothing_and_says_what_to_put_where(server, tmp_path, m
     server.faults = [fault] * 3
     with pytest.raises(bc.InputError) as error:
         download.fetch("owid", tmp_path)
-    assert f"{server.address}/owid-covid-data.csv\n    as {tmp_path / 'owid-covid-data.csv'}" in str(
-        error.value
-    )
+    assert f"{server.address}/owid-covid-data.csv\n    as {tmp_path / 'owid-covid-data.csv'}" in str(error.value)
     assert list(tmp_path.iterdir()) == []
 
 

@@ -83,9 +83,7 @@ def test_any_table_in_any_form_reads_back_equal(tmp_path_factory, rows, data):
     for place, day, *counts in data.draw(st.permutations(rows)):
         when = str((day - date(1899, 12, 30)).days) if date_form == "serial" else day.strftime(date_form)
         cells = counts if native else [pad + number(value, number_form) for value in counts]
-        grid.append(
-            [datetime(*day.timetuple()[:3], 18) if native else when, pad + pick(SPELLINGS[place]), *cells]
-        )
+        grid.append([datetime(*day.timetuple()[:3], 18) if native else when, pad + pick(SPELLINGS[place]), *cells])
     grid = [[row[k] for k in order] for row in grid]
     grid.insert(data.draw(st.integers(1, len(grid))), pick([[], [""] * 4]))
     title = pick([[], [["COVID-19, daily; all cases"], []], [["Date", "2020-06-01"], ["Source", "Agency"]]])
@@ -111,9 +109,7 @@ def test_any_table_in_any_form_reads_back_equal(tmp_path_factory, rows, data):
     result = bc.read(path)
     assert list(result["location"]) == sorted({row[0] for row in rows})
     for column, name in [(2, "cases"), (3, "cumulative_deaths")]:
-        found = {
-            (place, day.date()): value for (place, day), value in result[name].to_series().dropna().items()
-        }
+        found = {(place, day.date()): value for (place, day), value in result[name].to_series().dropna().items()}
         assert found == {row[:2]: row[column] for row in rows if row[column] is not None}
 
 
@@ -175,9 +171,7 @@ def test_first_value(write, text, options, day, value):
     assert (first["date"], first) == (np.datetime64(day), value)
 
 
-@pytest.mark.parametrize(
-    ("name", "page"), [("Liège", "cp1252"), ("Małopolskie", "cp1250"), ("София", "cp1251")]
-)
+@pytest.mark.parametrize(("name", "page"), [("Liège", "cp1252"), ("Małopolskie", "cp1250"), ("София", "cp1251")])
 def test_a_guessed_code_page_is_announced(write, name, page):
     with pytest.warns(bc.BayescovidWarning, match=f"read as {page}"):
         assert bc.read(write(f"date,location,cases|2020-04-01,{name},1", encoding=page))["location"] == name
@@ -187,10 +181,7 @@ def test_dates_that_a_spreadsheet_swapped():
     frame = pd.DataFrame({"date": [datetime(2020, 11, 4), datetime(2020, 12, 4), "13/04/2020"], "cases": 1})
     with pytest.raises(bc.InputError, match=r"row 1: .* day and month swapped"):
         bc.read(frame)
-    assert (
-        bc.read(frame.assign(date=[datetime(2020, 4, 11), datetime(2020, 4, 12), "13/04/2020"])).sizes["date"]
-        == 3
-    )
+    assert bc.read(frame.assign(date=[datetime(2020, 4, 11), datetime(2020, 4, 12), "13/04/2020"])).sizes["date"] == 3
 
 
 def test_an_undated_count_is_not_dropped_in_silence(write):
@@ -216,9 +207,7 @@ def test_frame_dataset_and_tidy_file_give_the_same(write):
 
 
 def test_frame_with_dates_as_its_index():
-    frame = pd.DataFrame(
-        {"cases": pd.array([1, None, 3])}, pd.date_range("2020-04-01", periods=3, tz="Asia/Tokyo")
-    )
+    frame = pd.DataFrame({"cases": pd.array([1, None, 3])}, pd.date_range("2020-04-01", periods=3, tz="Asia/Tokyo"))
     cases = bc.read(frame, location="Japan")["cases"].sel(location="JP", date=["2020-04-01", "2020-04-02"])
     np.testing.assert_array_equal(cases, [1, np.nan])
 

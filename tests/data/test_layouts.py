@@ -33,9 +33,7 @@ def test_ecdc_admissions_become_people_on_the_weeks_sunday(write):
         "|Malta,Weekly new hospital admissions per 100k,,2020-W14,2.5"
     )
     data = bc.read(write(text), population=400_000).squeeze()
-    assert data["weekly_hospital_admissions"].to_series().dropna().to_dict() == {
-        np.datetime64("2020-04-05"): 10
-    }
+    assert data["weekly_hospital_admissions"].to_series().dropna().to_dict() == {np.datetime64("2020-04-05"): 10}
     assert data["icu_occupancy"].sel(date="2020-04-01") == 3
 
 
@@ -70,9 +68,12 @@ def test_owid_hospital_columns_and_rolling_weeks(write):
     header = "iso_code,location,date,total_cases,new_cases,new_deaths,"
     header += "hosp_patients,icu_patients,weekly_hosp_admissions"
     data = bc.read(write(header + rows)).sel(location="GB")
-    assert data[
-        ["cases", "deaths", "hospital_occupancy", "icu_occupancy"]
-    ].max().to_dataarray().data.tolist() == [1, 2, 30, 4]
+    assert data[["cases", "deaths", "hospital_occupancy", "icu_occupancy"]].max().to_dataarray().data.tolist() == [
+        1,
+        2,
+        30,
+        4,
+    ]
     assert list(data["weekly_hospital_admissions"].dropna("date")) == [103, 110, 117]
 
 
@@ -91,9 +92,7 @@ def test_oxcgrt_counts_national_measures_only(write):
 
 def by_state(total_label):
     states = [("A", 1), ("B", 20), ("C", 300), (total_label, 321)]
-    return "date,part,cases" + "".join(
-        f"|2020-04-0{d},{name},{n * d}" for d in (1, 2, 3) for name, n in states
-    )
+    return "date,part,cases" + "".join(f"|2020-04-0{d},{name},{n * d}" for d in (1, 2, 3) for name, n in states)
 
 
 @pytest.mark.parametrize("label", ["Total", "Österreich", ""])
@@ -161,9 +160,7 @@ def test_sheets(tmp_path):
 def test_own_measures_population_and_ages_for_a_region(write):
     ages = "location,age,population" + "".join(f"|SKÅNE,{age}-{age + 4},100" for age in range(0, 90, 5))
     periods = "location,measure,start,end|Skåne,Stay home advice,2020-04-03,"
-    data = bc.read(
-        write(COUNTS), write(ages + "|SKÅNE,90+,200|SKÅNE,Total,2000", "a.csv"), write(periods, "p.csv")
-    )
+    data = bc.read(write(COUNTS), write(ages + "|SKÅNE,90+,200|SKÅNE,Total,2000", "a.csv"), write(periods, "p.csv"))
     assert data["population"].to_series().to_dict() == {"Skåne": 2000}
     assert_allclose(age_shares(data), [[0.1] * 8 + [0.2]])
     assert_array_equal(data["measures"].sel(measure="stay_home_advice"), [[0, 0, 1, 1]])

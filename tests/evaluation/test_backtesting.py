@@ -37,9 +37,7 @@ def test_scores_of_a_point_forecast_worked_by_hand():
 def test_nothing_after_an_origin_reaches_its_forecast_or_its_baseline():
     data, other = epidemic(), epidemic()
     other["deaths"].loc[{"date": slice("2020-04-13", None)}] = 1e6
-    first, second = (
-        serial(Carry(), it, ORIGINS[1:], truth=data).scores.set_index("origin") for it in (data, other)
-    )
+    first, second = (serial(Carry(), it, ORIGINS[1:], truth=data).scores.set_index("origin") for it in (data, other))
     pd.testing.assert_frame_equal(first.loc["2020-04-12"], second.loc["2020-04-12"])
     assert not first.loc["2020-04-26"].equals(second.loc["2020-04-26"])
 
@@ -73,9 +71,7 @@ def test_targets_that_cannot_be_scored_are_named():
 
 
 def test_failed_and_unconverged_fits_are_counted():
-    models = {name: Carry(fault=name, on=ORIGINS[0]) for name in ["raise", "stray"]} | {
-        "never": Carry(fault="raise")
-    }
+    models = {name: Carry(fault=name, on=ORIGINS[0]) for name in ["raise", "stray"]} | {"never": Carry(fault="raise")}
     card = serial(models, quantity="deaths")
     counts = card.table()[["targets", "fits", "not_converged", "failed"]].droplevel("quantity")
     assert counts.T.to_dict("list") == {"never": [0, 3, 0, 3], "raise": [16, 3, 0, 1], "stray": [24, 3, 1, 0]}

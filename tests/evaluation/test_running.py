@@ -25,9 +25,7 @@ def test_the_default_pool_keeps_its_worker_and_outlives_a_crash(tmp_path, monkey
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results(tmp_path):
     distributed = pytest.importorskip("distributed")
     model = Carry(log=str(tmp_path), fault="hang once", on=ORIGINS[1])
-    local = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
+    local = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with local, running.cluster(local.scheduler_address) as client, ThreadPoolExecutor(1) as background:
         result = background.submit(bc.backtest, model, epidemic(), ORIGINS, executor=client, progress=False)
         for _ in range(3000):

@@ -44,9 +44,7 @@ class Steady(BayesianModel):
         return declare(ctx, self.parameters)
 
     def trajectories(self, ctx, setup, values, wanted):
-        return {
-            "deaths": ctx.data("days", np.ones((len(setup.calendar(ctx.days_ahead)), 1))) * values["level"]
-        }
+        return {"deaths": ctx.data("days", np.ones((len(setup.calendar(ctx.days_ahead)), 1))) * values["level"]}
 
 
 @pytest.fixture
@@ -116,9 +114,7 @@ def test_a_weighted_likelihood_cannot_be_calibrated():
 def test_a_moved_prior_keeps_its_spread(bounds, sd):
     row = Parameter("r0", 3.0, unit="", sd=sd, **bounds)
     (centre, spread), moved = row.unconstrained(), _moved(row, -1)
-    assert replace(row, mean=moved.mean, sd=moved.sd).unconstrained() == pytest.approx(
-        (centre - spread, spread)
-    )
+    assert replace(row, mean=moved.mean, sd=moved.sd).unconstrained() == pytest.approx((centre - spread, spread))
 
 
 def test_sensitivity_follows_the_prior_only_where_the_data_are_weak(here):
@@ -133,9 +129,7 @@ def test_sensitivity_follows_the_prior_only_where_the_data_are_weak(here):
     expected = 28 * 20 * np.exp(-0.125 + np.array([0, 0, -0.5, 0.5]))
     assert weak.index.tolist() == ["reference", "another seed", "level lower", "level higher"]
     np.testing.assert_allclose(weak["median"], expected, rtol=0.08)
-    assert weak["shift"]["level higher"] == pytest.approx(
-        np.expm1(0.5) / (2 * np.sinh(0.98) / 3.92), abs=0.25
-    )
+    assert weak["shift"]["level higher"] == pytest.approx(np.expm1(0.5) / (2 * np.sinh(0.98) / 3.92), abs=0.25)
     assert strong["shift"].abs().max() < 0.35
     with pytest.raises(bc.InputError, match="persistence is fixed"):
         bc.sensitivity(Steady(), DATA, "persistence")

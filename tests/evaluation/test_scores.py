@@ -10,9 +10,7 @@ ALPHAS = [0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
 
 
 def one(draws, observed, uniform=0.5):
-    return score_draws(
-        np.array([draws], dtype=float), np.array([observed], dtype=float), np.array([uniform])
-    ).iloc[0]
+    return score_draws(np.array([draws], dtype=float), np.array([observed], dtype=float), np.array([uniform])).iloc[0]
 
 
 def bracher(draws, y, scale):
@@ -21,11 +19,7 @@ def bracher(draws, y, scale):
     parts = np.array([0, max(median - y, 0), max(y - median, 0)]) / 2
     for alpha in ALPHAS:
         lower, upper = scale(np.quantile(draws, [alpha / 2, 1 - alpha / 2]))
-        parts += (
-            alpha
-            / 2
-            * np.array([upper - lower, 2 / alpha * max(lower - y, 0), 2 / alpha * max(y - upper, 0)])
-        )
+        parts += alpha / 2 * np.array([upper - lower, 2 / alpha * max(lower - y, 0), 2 / alpha * max(y - upper, 0)])
     return parts / (len(ALPHAS) + 0.5)
 
 
@@ -42,9 +36,7 @@ def test_scores_equal_their_definitions(draws, observed):
 
 def test_a_point_scores_its_absolute_error_and_has_no_coverage():
     found = one([10], 17)
-    assert found[["wis", "crps", "underprediction", "dispersion", "bias"]].tolist() == pytest.approx(
-        [7, 7, 7, 0, -1]
-    )
+    assert found[["wis", "crps", "underprediction", "dispersion", "bias"]].tolist() == pytest.approx([7, 7, 7, 0, -1])
     assert found[["coverage_50", "coverage_95", "pit"]].isna().all()
 
 
@@ -59,7 +51,5 @@ def test_coverage_includes_the_ends_and_too_high_is_positive_bias(observed, cove
 
 def test_the_pit_of_a_true_forecast_of_small_counts_is_uniform():
     generator = np.random.default_rng(1)
-    found = score_draws(
-        generator.poisson(0.7, (2000, 500)), generator.poisson(0.7, 2000), generator.random(2000)
-    )
+    found = score_draws(generator.poisson(0.7, (2000, 500)), generator.poisson(0.7, 2000), generator.random(2000))
     assert stats.kstest(found["pit"], "uniform").pvalue > 0.01

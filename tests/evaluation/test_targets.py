@@ -17,9 +17,7 @@ def test_a_target_is_a_whole_week_after_the_origin_or_its_last_level():
     data = dataset(deaths=[days, gappy], icu_occupancy=[days, gappy])
     np.testing.assert_equal(weekly_reports(data, "deaths", ENDS), [[28, 77, NAN], [NAN, NAN, NAN]])
     np.testing.assert_equal(weekly_reports(data, "icu_occupancy", ENDS), [[7, 14, NAN], [7, NAN, NAN]])
-    np.testing.assert_allclose(
-        weekly_reports(data, "deaths", ENDS, partial=True)[1], [25 * 7 / 6, 63 * 7 / 6, 108.5]
-    )
+    np.testing.assert_allclose(weekly_reports(data, "deaths", ENDS, partial=True)[1], [25 * 7 / 6, 63 * 7 / 6, 108.5])
     np.testing.assert_equal(weekly_reports(data, "icu_occupancy", ENDS, partial=True)[1], [7, 13, 16])
 
 

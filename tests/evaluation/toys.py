@@ -19,9 +19,7 @@ from bayescovid.results.storage import make_tree
 def dataset(start="2020-03-02", locations=("A", "B"), **streams):
     """Each stream is given as (location, date)."""
     days = np.shape(next(iter(streams.values())))[1]
-    variables = {
-        name: (("location", "date"), np.array(values, dtype=float)) for name, values in streams.items()
-    }
+    variables = {name: (("location", "date"), np.array(values, dtype=float)) for name, values in streams.items()}
     coords = {"location": list(locations), "date": pd.date_range(start, periods=days)}
     data = xr.Dataset(variables, coords, {"simulated": 1, "problems": "[]", "sources": "[]"})
     return data.assign(population=("location", [1e6] * len(locations))).assign_coords(
@@ -32,9 +30,7 @@ def dataset(start="2020-03-02", locations=("A", "B"), **streams):
 def epidemic(days=84):
     generator = np.random.default_rng(0)
     mean = np.outer([200, 50], np.exp(-0.02 * np.arange(84)))
-    return dataset(
-        deaths=generator.poisson(mean)[:, :days], icu_occupancy=generator.poisson(5 * mean)[:, :days]
-    )
+    return dataset(deaths=generator.poisson(mean)[:, :days], icu_occupancy=generator.poisson(5 * mean)[:, :days])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -111,13 +111,9 @@ def test_ctrl_c_keeps_the_draws_so_far(density):
 def test_r_hat_and_ess_equal_arvizs():
     noise = np.random.default_rng(0).standard_normal((6, 4, 400))
     series = [
-        signal.lfilter([1], [1, -rho], it)
-        for rho, it in zip([0, 0.9, -0.6, 0.995, 0.5, 0.3], noise, strict=True)
+        signal.lfilter([1], [1, -rho], it) for rho, it in zip([0, 0.9, -0.6, 0.995, 0.5, 0.3], noise, strict=True)
     ]
     series[4], series[5] = series[4].round(), series[5] * np.array([[1], [1], [1], [3]])
-    expected = [
-        (az.rhat(it), az.ess(it, method="bulk"), az.ess(it, method="tail", prob=(0.05, 0.95)))
-        for it in series
-    ]
+    expected = [(az.rhat(it), az.ess(it, method="bulk"), az.ess(it, method="tail", prob=(0.05, 0.95))) for it in series]
     np.testing.assert_allclose(mixing(np.stack(series, axis=-1)), np.array(expected, dtype=float), rtol=1e-8)
     assert np.isnan(mixing(np.ones((4, 100, 1)))).all()

@@ -21,9 +21,9 @@ def moves(x, v):
 
 
 def sums(x, v):
-    return (pt.cumsum(x, axis=0) * x.sum(axis=0) + pt.cumsum(v) * x.sum(axis=1)[:, None]) * (
-        x[:, None] * x
-    ).sum((0, 2))[1]
+    return (pt.cumsum(x, axis=0) * x.sum(axis=0) + pt.cumsum(v) * x.sum(axis=1)[:, None]) * (x[:, None] * x).sum(
+        (0, 2)
+    )[1]
 
 
 def foreign(x, v):
@@ -47,6 +47,4 @@ def test_value_and_gradient_equal_pytensors(expression, places):
     play(*frame, -point)  # nothing of an earlier call may be left behind
     found, gradient = play(*frame, point)
     assert found == pytest.approx(value, rel=1e-12)
-    np.testing.assert_allclose(
-        gradient, np.concatenate([it.ravel() for it in gradients]), rtol=1e-10, atol=1e-12
-    )
+    np.testing.assert_allclose(gradient, np.concatenate([it.ravel() for it in gradients]), rtol=1e-10, atol=1e-12)

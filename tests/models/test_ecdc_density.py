@@ -17,9 +17,7 @@ EVERYTHING_FREE = {name: "free" for name, row in bc.ECDC().parameters.items() if
     "test_per_index_case": bc.Prior(5, 0, 20),
     "first_import": bc.Prior(7, 3, 14),
 }
-SURVEY = bc.Serosurvey(
-    "Simulated South", "2020-04-20", "2020-04-26", tested=2000, positive=60, specificity=0.99
-)
+SURVEY = bc.Serosurvey("Simulated South", "2020-04-20", "2020-04-26", tested=2000, positive=60, specificity=0.99)
 MODELS = {
     "default": bc.ECDC(serosurveys=[SURVEY]),
     "published": bc.ECDC(preset="published"),
@@ -67,8 +65,7 @@ def test_the_fused_density_equals_that_of_the_scan_in_pymc(name):
 def test_the_scan_engine_samples(sampler):
     data = bc.example().isel(location=[0])
     fits = [
-        bc.ECDC().fit(data, seed=1, engine=engine, sampler=sampler, draws=300, chains=2)
-        for engine in ("scan", "fused")
+        bc.ECDC().fit(data, seed=1, engine=engine, sampler=sampler, draws=300, chains=2) for engine in ("scan", "fused")
     ]
     scan, fused = (fit.summary().loc[["r0", "latest_rt", "latest_attack_rate"]] for fit in fits)
     assert (abs(scan["mean"] - fused["mean"]) < 0.35 * fused["sd"]).all()

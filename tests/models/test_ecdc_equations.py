@@ -42,9 +42,7 @@ def run(setup, values, **options):
 
 def oracle(setup, values, place):
     contacts = run(setup, values)["contacts"][:, place]
-    return transcription(
-        values, setup.age_shares[:, place] * setup.population[place], contacts, setup.start[place]
-    )
+    return transcription(values, setup.age_shares[:, place] * setup.population[place], contacts, setup.start[place])
 
 
 def assert_close(found, expected, name):

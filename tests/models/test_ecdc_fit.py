@@ -27,9 +27,7 @@ def test_daily_forecasts_cover_what_came_next(example_fit):
     for name, values in draws.items():
         lower, upper = values.quantile([0.025, 0.975], "draw")
         assert ((lower <= later[name]) & (later[name] <= upper)).mean() > 0.9, name
-    assert (
-        draws["cases"].sel(date="2020-05-11").mean() < 0.8 * draws["cases"].sel(date="2020-05-12").mean()
-    )  # Monday
+    assert draws["cases"].sel(date="2020-05-11").mean() < 0.8 * draws["cases"].sel(date="2020-05-12").mean()  # Monday
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -72,9 +70,7 @@ def test_a_serosurvey_moves_the_attack_rate():
     data = bc.example().isel(location=[1])
     true = simulate()[1]["attack_rate"].isel(location=1).sel(date="2020-04-16").item()
     survey = {"location": "Simulated South", "since": "2020-04-27", "until": "2020-05-03", "tested": 50_000}
-    fit = bc.ECDC(serosurveys=[survey | {"positive": round(2 * true * 50_000)}]).fit(
-        data, method="map", progress=False
-    )
+    fit = bc.ECDC(serosurveys=[survey | {"positive": round(2 * true * 50_000)}]).fit(data, method="map", progress=False)
     assert fit.draws("attack_rate").sel(date="2020-04-16").item() == pytest.approx(2 * true, rel=0.05)
 
 
@@ -82,9 +78,7 @@ def test_nothing_after_until_changes_a_fit(real_data, tmp_path):
     names = ["cases_revised_to_2020-06-28.csv", "hospital_to_2020-06-28.csv", "response_2020-12.csv"]
     cases, beds, measures = (pd.read_csv(real_data / "ecdc" / name, encoding="utf-8-sig") for name in names)
     cases.loc[pd.to_datetime(cases[["year", "month", "day"]]) > "2020-04-22", ["cases", "deaths"]] = 77
-    beds.loc[
-        (beds["date"] > "2020-04-22") | (beds["date"].isna() & (beds["year_week"] >= "2020-W17")), "value"
-    ] *= 3
+    beds.loc[(beds["date"] > "2020-04-22") | (beds["date"].isna() & (beds["year_week"] >= "2020-W17")), "value"] *= 3
     measures.loc[measures["date_end"] > "2020-04-22", "date_end"] = "2020-12-01"
     for name, table in zip(names, (cases, beds, measures), strict=True):
         table.to_csv(tmp_path / name, index=False)

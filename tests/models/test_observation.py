@@ -15,9 +15,7 @@ DATES = pd.date_range("2020-03-02", periods=70)  # from a Monday
 
 
 def dataset(**columns):
-    return bc.read(
-        pd.DataFrame({"date": DATES[: len(next(iter(columns.values())))], **columns}), location="Town"
-    )
+    return bc.read(pd.DataFrame({"date": DATES[: len(next(iter(columns.values())))], **columns}), location="Town")
 
 
 def test_weeks_end_on_the_last_day_and_leave_out_corrections_and_gaps():

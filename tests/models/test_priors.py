@@ -31,9 +31,7 @@ def test_pooling_sets_how_alike_locations_are():
         values = drawn(Parameter("x", 3, 2, 4, pooling=kind, unit=""))
         return np.corrcoef(values[::2], values[1::2])[0, 1]
 
-    assert [correlation(kind) for kind in ("shared", "pooled", "separate")] == pytest.approx(
-        [1, 0.5, 0], abs=0.03
-    )
+    assert [correlation(kind) for kind in ("shared", "pooled", "separate")] == pytest.approx([1, 0.5, 0], abs=0.03)
 
 
 @pytest.mark.parametrize("centred", [0, 0.4, 1])
@@ -54,12 +52,7 @@ def test_the_ecdc_reparameterisations_leave_the_prior_unchanged():
             "reporting_ratio": bc.Prior(1, sd=0.5, pooling="separate"),
         }
     )
-    prior = (
-        model.sample_prior(bc.example(), draws=3000, seed=1)
-        .tree["prior"]
-        .to_dataset()
-        .isel(chain=0, location=1)
-    )
+    prior = model.sample_prior(bc.example(), draws=3000, seed=1).tree["prior"].to_dataset().isel(chain=0, location=1)
     spread = math.sqrt(math.log1p(0.25))
     drift = prior["drift"].to_numpy()
     kept = model.parameters["drift_memory"].mean

@@ -115,9 +115,7 @@ def test_a_scenario_scales_transmission_from_its_date(mode, tmp_path):
 
 def test_cases_alone_suffice_and_a_place_without_any_gets_no_rt(simulated):
     cases = simulated[0]["cumulative_cases"][0]
-    fit = bc.SIRD().fit(
-        cumulative_dataset(["a", "none"], cases=[cases, 0 * cases]), method="map", progress=False
-    )
+    fit = bc.SIRD().fit(cumulative_dataset(["a", "none"], cases=[cases, 0 * cases]), method="map", progress=False)
     rt = fit.draws("rt", days=7)[0]
     assert abs(np.log(rt[0] / simulated[1][0])).mean() < 0.1 and rt[1].isnull().all()
     assert "deaths" not in fit.quantities and "No estimate for none" in fit.notes[0]
@@ -134,9 +132,7 @@ def test_the_90_percent_band_covers_and_beats_the_baselines():
 
 @pytest.mark.long
 def test_scandinavia_converges_and_is_calm_through_its_batches(real_data):
-    fit = bc.SIRD().fit(
-        bc.read(real_data / "scandinavia" / "active_recovered_deaths.csv"), seed=1, progress=False
-    )
+    fit = bc.SIRD().fit(bc.read(real_data / "scandinavia" / "active_recovered_deaths.csv"), seed=1, progress=False)
     assert fit.diagnostics.passed
     rt = fit.draws("rt").sel(date=slice("2020-03-29", None)).median("draw")
     assert abs(np.log(rt).diff("date")).max() < 0.1

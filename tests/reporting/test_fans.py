@@ -37,9 +37,7 @@ def test_the_fan_is_the_quantiles_of_the_draws(prior):
     for label, levels in [("95% prior band", [0.025, 0.975]), ("50% prior band", [0.25, 0.75])]:
         expected = np.quantile(draws.sel(date="2020-04-10"), levels)
         np.testing.assert_allclose(ends(artist(ax, label), "2020-04-10"), expected)
-    np.testing.assert_array_equal(
-        artist(ax, "Reported").get_ydata(), prior.data["deaths"].sel(location=NORTH)
-    )
+    np.testing.assert_array_equal(artist(ax, "Reported").get_ydata(), prior.data["deaths"].sel(location=NORTH))
     assert f"{num2date(artist(ax, 'Forecast').get_x()):%F %H}" == "2020-05-10 12"
     assert ax.get_ylabel() == "Deaths (people a day)"
 

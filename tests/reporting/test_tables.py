@@ -56,9 +56,7 @@ def test_a_markdown_parser_reads_names_back_as_text(tmp_path):
     bc.write_table(pd.DataFrame({"name": NAMES}), tmp_path / "t.md")
     tokens = MarkdownIt().enable(["table", "strikethrough"]).parse((tmp_path / "t.md").read_text())
     cells = [token.children for token in tokens if token.type == "inline"]
-    assert [[(part.type, part.content) for part in cell] for cell in cells[1:]] == [
-        [("text", n)] for n in NAMES
-    ]
+    assert [[(part.type, part.content) for part in cell] for cell in cells[1:]] == [[("text", n)] for n in NAMES]
 
 
 def test_latex_is_escaped_rounded_and_labelled(tmp_path):
@@ -87,9 +85,7 @@ def test_latex_compiles(tmp_path):
     subprocess.run(["pdflatex", "-halt-on-error", "page"], cwd=tmp_path, check=True, capture_output=True)
 
 
-@pytest.mark.parametrize(
-    ("name", "complaint"), [("t.xlsx", r"\.csv, \.md, \.tex"), ("no/t.csv", "not exist")]
-)
+@pytest.mark.parametrize(("name", "complaint"), [("t.xlsx", r"\.csv, \.md, \.tex"), ("no/t.csv", "not exist")])
 def test_a_bad_path_is_refused_and_leaves_nothing(tmp_path, name, complaint):
     with pytest.raises(bc.InputError, match=complaint):
         bc.write_table(pd.DataFrame({"a": [1]}), tmp_path / name)

@@ -45,17 +45,13 @@ def posterior():
         "parameter": "r0",
         "location": "all",
     }
-    checked = xr.Dataset(
-        {k: ("row", [v]) for k, v in checks.items()}, attrs={"divergences": 0, "complete": 1}
-    )
+    checked = xr.Dataset({k: ("row", [v]) for k, v in checks.items()}, attrs={"divergences": 0, "complete": 1})
     groups = {"data": DATA, "posterior": r0, "diagnostics": checked}
     return Fit(make_tree(groups, model="ecdc", specification={}, method="nuts", runtime=60), Known())
 
 
 def point(rt=None, data=DATA, name="rt"):
-    r0 = xr.Dataset(
-        {"r0": ("location", [2.0, 3.0], {"unit": "infections per infection"})}, {"location": ["a", "b"]}
-    )
+    r0 = xr.Dataset({"r0": ("location", [2.0, 3.0], {"unit": "infections per infection"})}, {"location": ["a", "b"]})
     paths = xr.Dataset({name: falling() if rt is None else rt})
     return point_fit(
         model="sird",

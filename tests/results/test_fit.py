@@ -35,18 +35,14 @@ def test_a_longer_forecast_continues_a_shorter_one_whatever_else_is_asked(exampl
 def test_ages_sum_to_the_whole(example_fit):
     options = {"days": 7, "samples": 20, "expected": True}
     by_age = example_fit.draws("deaths", by_age=True, **options)
-    np.testing.assert_allclose(
-        by_age.sum("age"), example_fit.draws("deaths", **options), rtol=1e-10, atol=1e-12
-    )
+    np.testing.assert_allclose(by_age.sum("age"), example_fit.draws("deaths", **options), rtol=1e-10, atol=1e-12)
     assert by_age.sel(age="80+").sum() > 50 * by_age.sel(age="20-29").sum()
 
 
 def test_a_scenario_changes_only_its_places_and_dates(example_fit):
     scenario = bc.Scenario([bc.Change("2020-05-18", contacts=1.5, locations=SOUTH)])
     ratio = example_fit.draws("contacts", days=20, scenario=scenario) / example_fit.draws("contacts", days=20)
-    expected = np.where(
-        (ratio["location"] == SOUTH) & (ratio["date"] >= pd.Timestamp("2020-05-18")), 1.5, 1.0
-    )
+    expected = np.where((ratio["location"] == SOUTH) & (ratio["date"] >= pd.Timestamp("2020-05-18")), 1.5, 1.0)
     np.testing.assert_allclose(ratio, np.broadcast_to(expected, ratio.shape))
     gap = example_fit.difference("deaths", scenario, days=40, cumulative=True).query("date == date.max()")
     assert (gap.query("location != @SOUTH")["value"].abs() < 1e-9).all()

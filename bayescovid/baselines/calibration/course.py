@@ -129,9 +129,7 @@ def run(inputs: Inputs, days: int, change: Any, rate_after: Any) -> tuple[np.nda
     transmission = np.where(np.arange(1, days + 1)[:, None] < change, inputs.contact_rate, rate_after)
     outputs = dict(zip(table.outputs, kernel.run(table, transmission), strict=True))
     first = np.full((1, transmission.shape[1]), inputs.initial_infected)
-    return np.vstack([first, inputs.population - outputs["susceptible"]]), np.vstack(
-        [first, outputs["infectious"]]
-    )
+    return np.vstack([first, inputs.population - outputs["susceptible"]]), np.vstack([first, outputs["infectious"]])
 
 
 def find_start(inputs: Inputs) -> pd.Timestamp:
@@ -156,7 +154,5 @@ def find_start(inputs: Inputs) -> pd.Timestamp:
 
     # The measures had already affected the deaths, so each start has a course of its own.
     changes = np.arange(1, age + 2)
-    infected = run(inputs, changes[-1] + lead, changes, inputs.contact_rate_after)[0][
-        changes + lead, changes - 1
-    ]
+    infected = run(inputs, changes[-1] + lead, changes, inputs.contact_rate_after)[0][changes + lead, changes - 1]
     return inputs.intervention - changes[np.abs(infected - inputs.infected).argmin()] * DAY

@@ -54,9 +54,7 @@ def calibration_fit(
     for location, course in courses.items():
         family = [course, *(variant.course for variant in variants(course.inputs) if variant.course)]
         each = np.array([list(member.paths(dates).values()) for member in family])
-        paths[:, :, locations.get_loc(location)] = np.stack(
-            [each[0], each.min(axis=0), each.max(axis=0)], axis=1
-        )
+        paths[:, :, locations.get_loc(location)] = np.stack([each[0], each.min(axis=0), each.max(axis=0)], axis=1)
 
     coords = {"location": locations, "date": dates}
     named = dict(zip(names, paths, strict=True))

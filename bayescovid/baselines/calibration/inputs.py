@@ -88,9 +88,7 @@ class Inputs:
 
     def _check_growth(self) -> None:
         require_growth(self.r0, self.doubling)
-        require_daily_recovery(
-            self.recovery_rate, f"R0 {self.r0:g} and a doubling time of {self.doubling:g} days"
-        )
+        require_daily_recovery(self.recovery_rate, f"R0 {self.r0:g} and a doubling time of {self.doubling:g} days")
         if not 1 <= self.initial_infected < self.population:
             raise InputError(
                 f"The population ({self.population:,.0f}) must exceed initial_infected "
@@ -100,9 +98,7 @@ class Inputs:
     def _check_deaths(self) -> None:
         require_risk(self.ifr)
         if self.death_delay % 1 or not 1 <= self.death_delay <= MOST_DELAY:
-            raise InputError(
-                f"death_delay must be whole days from 1 to {MOST_DELAY}, but is {self.death_delay:g}."
-            )
+            raise InputError(f"death_delay must be whole days from 1 to {MOST_DELAY}, but is {self.death_delay:g}.")
         if self.deaths <= 0:
             raise InputError(f"deaths must be above 0 to date the epidemic, but is {self.deaths:g}.")
         require_enough_people(self.deaths, self.ifr, self.population)
@@ -148,9 +144,7 @@ def require_enough_people(deaths: float, ifr: float, population: float) -> None:
 def require_risk(ifr: float) -> None:
     """Raise `InputError` unless this can be a fatality risk."""
     if not 0 < ifr <= 1:
-        raise InputError(
-            f"The fatality risk (ifr) must be above 0 and at most 1, but is {ifr:g}. Write 0.3% as 0.003."
-        )
+        raise InputError(f"The fatality risk (ifr) must be above 0 and at most 1, but is {ifr:g}. Write 0.3% as 0.003.")
 
 
 def require_growth(r0: float, doubling: float) -> None:

@@ -71,9 +71,7 @@ def calibrate(deaths: Deaths, intervention: pd.Timestamp | None, **given: Any) -
             # All the deaths now date the epidemic. That sets how many are left to infect, and so the effect.
             inputs = replace(measured, deaths=so_far.iloc[-1], deaths_date=so_far.index[-1], from_series=True)
             for _ in range(ROUNDS):
-                inputs = inputs.with_effect(
-                    r_after=contact_rate_after(inputs, start, later) / inputs.recovery_rate
-                )
+                inputs = inputs.with_effect(r_after=contact_rate_after(inputs, start, later) / inputs.recovery_rate)
                 start, earlier = find_start(inputs), start
                 if start == earlier:
                     break

@@ -48,9 +48,7 @@ def advice(table: Table, options: Options) -> str:
     """Say what a table that fits no layout lacks."""
     found = roles.assign(table, options)
     if "date" not in found and has_date_headers(table):
-        return (
-            f"{table.name} has a column for each date. Say what it counts, such as --wide cumulative_deaths."
-        )
+        return f"{table.name} has a column for each date. Say what it counts, such as --wide cumulative_deaths."
     lacks = []
     if "date" not in found and options.date is None:
         lacks.append("the date (pass --column date=HEADER, or --date if there is none)")
@@ -60,7 +58,4 @@ def advice(table: Table, options: Options) -> str:
             "or cumulative_ or "
             "weekly_ before one of the first five; or --wide ROLE if each column is a location)"
         )
-    return (
-        f"{table.name}: no column is known to hold {', nor '.join(lacks)}. "
-        f"The headers are: {table.header_list()}."
-    )
+    return f"{table.name}: no column is known to hold {', nor '.join(lacks)}. The headers are: {table.header_list()}."

@@ -37,9 +37,7 @@ def read_dataset(name: str, data: xr.Dataset, options: Options) -> Extract:
         options.date_format,
     )
     if np.isnan(days).any():
-        raise InputError(
-            f"{name}: {quote(dates[np.isnan(days)][0])} is not a date. Correct the coordinate date."
-        )
+        raise InputError(f"{name}: {quote(dates[np.isnan(days)][0])} is not a date. Correct the coordinate date.")
     extract = Extract(
         name,
         "Dataset",
@@ -55,23 +53,17 @@ def read_dataset(name: str, data: xr.Dataset, options: Options) -> Extract:
         extract.population = pd.Series(data["population"].to_numpy(), where, dtype=float).dropna().to_dict()
     if "age_shares" in data:
         shares = data["age_shares"].sel(age=list(AGE_GROUPS)).transpose("location", "age").to_numpy()
-        extract.ages = {
-            place: row for place, row in zip(where, shares, strict=True) if not np.isnan(row).all()
-        }
+        extract.ages = {place: row for place, row in zip(where, shares, strict=True) if not np.isnan(row).all()}
     return extract
 
 
 def _check(name: str, data: xr.Dataset) -> None:
     if "date" not in data.indexes or "location" not in data.indexes:
-        raise InputError(
-            f"{name} needs the coordinates date and location. It has: {listing(data.coords) or 'none'}."
-        )
+        raise InputError(f"{name} needs the coordinates date and location. It has: {listing(data.coords) or 'none'}.")
     expected = {variable: {"location", "date"} for variable in COUNTS} | _DIMENSIONS
     for variable in expected.keys() & data.variables.keys():
         if set(data[variable].dims) != expected[variable]:
-            raise InputError(
-                f"{name}: {variable} must have the dimensions {listing(sorted(expected[variable]))}."
-            )
+            raise InputError(f"{name}: {variable} must have the dimensions {listing(sorted(expected[variable]))}.")
         if data[variable].dtype.kind not in "biuf" or np.isinf(data[variable]).any():
             raise InputError(f"{name}: {variable} must hold finite numbers, with NaN where one is missing.")
     if other := [variable for variable in data.data_vars if variable not in expected]:

@@ -57,9 +57,7 @@ def keep_dated(table: Table, column: int, days: np.ndarray, options: Options) ->
 def date_columns(table: Table, options: Options, usual: str | None = None) -> tuple[list[int], np.ndarray]:
     """The columns whose header is a date up to `until`, and those days."""
     # R puts an X before a header that starts with a digit.
-    headers = [
-        re.sub(r"^[Xx](?=\d)", "", header) if isinstance(header, str) else header for header in table.headers
-    ]
+    headers = [re.sub(r"^[Xx](?=\d)", "", header) if isinstance(header, str) else header for header in table.headers]
 
     def error(_: int, complaint: str) -> InputError:
         return InputError(f"{table.name}, line {table.header_line}: {complaint}")
@@ -67,9 +65,7 @@ def date_columns(table: Table, options: Options, usual: str | None = None) -> tu
     days = parse_dates(np.array(headers, dtype=object), error, options.date_format, usual)
     for k in np.flatnonzero(np.isnan(days)):
         if resembles_date(headers[k]):
-            raise error(
-                0, f"the header {quote(headers[k])} is not a date. Correct it, or pass --date-format."
-            )
+            raise error(0, f"the header {quote(headers[k])} is not a date. Correct it, or pass --date-format.")
     columns = np.flatnonzero(days <= (np.inf if options.until is None else options.until))
     return columns.tolist(), days[columns].astype(np.int64)
 
@@ -102,11 +98,7 @@ def locations(table: Table, column: int) -> np.ndarray:
         raise table.error(
             int(blank.argmax()),
             f"there is nothing under {quote(table.headers[column])}. Fill in the location on every row."
-            + (
-                ""
-                if table.delimiter
-                else " (pandas reads Namibia's NA as missing, unless keep_default_na=False.)"
-            ),
+            + ("" if table.delimiter else " (pandas reads Namibia's NA as missing, unless keep_default_na=False.)"),
         )
     codes = location_codes(table, list(dict.fromkeys(names)), table.keys[column])
     return table.map(column, lambda cell: codes[clean(cell)])

@@ -40,8 +40,7 @@ def read_cases(table: Table, options: Options) -> Extract | None:
         table, days = dated_rows(table, table.position("dateRep"), options, shift=-weekly)
     where = first_known(table, ["geoId", "countriesAndTerritories"])
     headers = {
-        f"weekly_{name}" if weekly else name: f"{name}_weekly" if weekly else name
-        for name in ("cases", "deaths")
+        f"weekly_{name}" if weekly else name: f"{name}_weekly" if weekly else name for name in ("cases", "deaths")
     }
     if population := next((header for header in table.keys if header.startswith("popdata")), None):
         headers["population"] = population
@@ -67,8 +66,7 @@ def _report_days(table: Table, options: Options) -> np.ndarray:
             if stated is None or possible.isdisjoint([stated, swapped(stated)]):
                 raise table.error(
                     position,
-                    f"{quote(row[0])} is not year {row[1]}, month {row[2]}, day {row[3]}. "
-                    "Correct one of them.",
+                    f"{quote(row[0])} is not year {row[1]}, month {row[2]}, day {row[3]}. Correct one of them.",
                 )
             days[row] = stated
     return np.array([days[row] for row in rows])
@@ -88,9 +86,7 @@ def read_hospital(table: Table, options: Options) -> Extract | None:
     variables = {key(indicator): variable for indicator, variable in _INDICATORS.items()}
     variable = table.map(table.position("indicator"), lambda cell: variables.get(key(cell), ""))
     weekly = np.array([name.startswith("weekly") for name in variable], dtype=bool)
-    days = parse_dates(
-        np.where(weekly, "", table.cells[:, table.position("date")]), table.error, options.date_format
-    )
+    days = parse_dates(np.where(weekly, "", table.cells[:, table.position("date")]), table.error, options.date_format)
     weeks = table.map(
         table.position("year_week"), lambda cell: re.sub(r"^(\d{4})-(?=\d\d?$)", r"\1-W", str(cell).strip())
     )

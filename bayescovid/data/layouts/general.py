@@ -60,9 +60,7 @@ def read_general(table: Table, options: Options) -> Extract | None:
     else:
         return None if counted or "date" in roles else read_populations(table, roles, options)
     if table.has("simulated"):
-        extract.simulated = bool(
-            (parse_numbers(table, [table.position("simulated")], ".", switch=True) > 0).any()
-        )
+        extract.simulated = bool((parse_numbers(table, [table.position("simulated")], ".", switch=True) > 0).any())
     return extract
 
 
@@ -99,9 +97,7 @@ def _tidy(table: Table, roles: _Roles, options: Options) -> Extract:
             )
         elif stream in AGE_GROUPS:
             for location, share in zip(where[at, 0], values[at, 0], strict=True):
-                extract.ages.setdefault(location, np.full(len(AGE_GROUPS), np.nan))[
-                    AGE_GROUPS.index(stream)
-                ] = share
+                extract.ages.setdefault(location, np.full(len(AGE_GROUPS), np.nan))[AGE_GROUPS.index(stream)] = share
         else:
             name = clean(table.cells[at.argmax(), roles["stream"]])
             raise table.error(
@@ -114,11 +110,7 @@ def _by_location(table: Table, roles: _Roles, options: Options, role: str) -> Ex
     extract = Extract(table.name, f"{role}, a column for each location")
     table, days, weekly = _dated(table, roles, options)
     filters = [key(condition.header) for condition in options.where]
-    columns = [
-        k
-        for k, header in enumerate(table.keys)
-        if header and k not in roles.values() and header not in filters
-    ]
+    columns = [k for k, header in enumerate(table.keys) if header and k not in roles.values() and header not in filters]
     names = [clean(table.headers[k]) for k in columns]
     where = np.array(list(map(location_codes(table, names).get, names)), dtype=object)
     values = parse_numbers(table, columns, options.decimal, switch=role in MEASURES)
@@ -156,10 +148,7 @@ def _dated(table: Table, roles: _Roles, options: Options) -> tuple[Table, np.nda
     table, days = dated_rows(table, roles["date"], options, shift=6 if header in WEEK_STARTS else 0)
     named_weeks = bool(table.map(roles["date"], is_week).any())
     if header == "week" and not named_weeks:
-        caution(
-            f"{table.name}: each date is taken as its week's last day. If it is the first, "
-            "head it week_start."
-        )
+        caution(f"{table.name}: each date is taken as its week's last day. If it is the first, head it week_start.")
     return table, days, named_weeks or header in ("week", *WEEK_STARTS, *WEEK_ENDS)
 
 
@@ -170,11 +159,7 @@ def _in_weeks(role: str, weekly: bool) -> str:
 def _locations(table: Table, roles: _Roles, options: Options) -> np.ndarray:
     """The location of each row, as a column."""
     column = roles.get("location")
-    if (
-        column is None
-        or "location" in options.columns
-        or table.keys[column] not in COUNTRY_NAMES + COUNTRY_CODES
-    ):
+    if column is None or "location" in options.columns or table.keys[column] not in COUNTRY_NAMES + COUNTRY_CODES:
         return row_locations(table, column, options)[:, None]
     for k, header in enumerate(table.keys):
         if header in SUBNATIONAL and not options.sum_rows and set(table.map(k, key)) - {"", *TOTALS}:
@@ -202,16 +187,10 @@ def _add(
         {name: a.ravel() for name, a in zip(("location", "day", "value", "row"), arrays, strict=True)}
     )
     spare = [k for k in range(len(table.headers)) if k not in roles.values() or k == roles.get("age")]
-    if variable in MEASURES and len(
-        odd := entries[entries["value"].notna() & ~entries["value"].isin([0, 1])]
-    ):
-        raise table.error(
-            odd["row"].iloc[0], f"{variable} is {odd['value'].iloc[0]:g}. Write 1 if in force, 0 if not."
-        )
+    if variable in MEASURES and len(odd := entries[entries["value"].notna() & ~entries["value"].isin([0, 1])]):
+        raise table.error(odd["row"].iloc[0], f"{variable} is {odd['value'].iloc[0]:g}. Write 1 if in force, 0 if not.")
     if variable == "population" and options.sum_rows:
-        entries = entries.drop_duplicates(
-            ["location", "day", "value"]
-        )  # the whole's may stand on each part's row
+        entries = entries.drop_duplicates(["location", "day", "value"])  # the whole's may stand on each part's row
     if options.sum_rows and variable not in MEASURES:
         entries = parts.add_up(table, entries, spare)
         if variable != "population":

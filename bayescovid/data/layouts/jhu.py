@@ -36,21 +36,15 @@ def read_jhu(table: Table, options: Options) -> Extract | None:
     own = has_mainland & ((province == "") | (country != "CA"))
     where = np.where(province == "", country, province)
     extract.add(variable, where[own, None], days, values[own], table.lines[own, None])
-    repeated = (
-        pd.DataFrame({"country": country, "province": province}).duplicated().to_numpy() & ~has_mainland
-    )
+    repeated = pd.DataFrame({"country": country, "province": province}).duplicated().to_numpy() & ~has_mainland
     for row in np.flatnonzero(repeated).tolist():
         first = np.argmax((country == country[row]) & (province == province[row]))
         if not np.array_equal(values[row], values[first], equal_nan=True):
-            raise table.error(
-                row, f"{province[row]} has other values on line {table.lines[first]}. Remove one row."
-            )
+            raise table.error(row, f"{province[row]} has other values on line {table.lines[first]}. Remove one row.")
         caution(f"{table.error(row, f'{province[row]} is there twice')}, and is counted once.")
     for name in dict.fromkeys(country[~has_mainland]):
         rows = (country == name) & ~repeated
-        extract.add(
-            variable, np.array([name], dtype=object), days, values[rows].sum(axis=0), table.lines[rows][:1]
-        )
+        extract.add(variable, np.array([name], dtype=object), days, values[rows].sum(axis=0), table.lines[rows][:1])
     return extract
 
 

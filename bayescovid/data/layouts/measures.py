@@ -50,6 +50,4 @@ def read_periods(
         row = int(np.argmax(measure == ""))
         raise kept.error(row, unknown("measure", clean(kept.cells[row, roles["measure"]]), MEASURES))
     location = row_locations(kept, roles.get("location"), options)
-    return pd.DataFrame(
-        {"location": location, "measure": measure, "start": start, "end": end, "line": kept.lines}
-    )
+    return pd.DataFrame({"location": location, "measure": measure, "start": start, "end": end, "line": kept.lines})

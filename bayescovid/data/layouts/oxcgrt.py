@@ -34,9 +34,7 @@ _COLUMN = re.compile(r"c([346])m?(flag|cancelpublicevents|restrictionsongatherin
 def read_oxcgrt(table: Table, options: Options) -> Extract | None:
     """Read the main file, with a row for each country and day."""
     columns = {
-        (found[1], found[2] == "flag"): k
-        for k, header in enumerate(table.keys)
-        if (found := _COLUMN.fullmatch(header))
+        (found[1], found[2] == "flag"): k for k, header in enumerate(table.keys) if (found := _COLUMN.fullmatch(header))
     }
     if not columns or not table.has(*_PLACE, "date"):
         return None
@@ -74,9 +72,7 @@ def read_time_series(table: Table, others: Sequence[Table], options: Options) ->
     indicator, is_flag = identity
     extract = Extract(table.name, f"OxCGRT C{indicator}{' flag' if is_flag else ''}")
     partners = [
-        other
-        for other in others
-        if is_time_series(other, options) and _indicator(other) == (indicator, not is_flag)
+        other for other in others if is_time_series(other, options) and _indicator(other) == (indicator, not is_flag)
     ]
     if is_flag:
         if not partners:
@@ -104,17 +100,13 @@ def _indicator(table: Table) -> tuple[str, bool] | None:
 def _national(table: Table) -> Table:
     if not table.has("region_code"):
         return table
-    return table.rows(
-        table.map(table.position("region_code"), lambda cell: plain(cell) in MISSING).astype(bool)
-    )
+    return table.rows(table.map(table.position("region_code"), lambda cell: plain(cell) in MISSING).astype(bool))
 
 
 def _matrix(table: Table, options: Options) -> tuple[pd.DataFrame, np.ndarray]:
     columns, days = date_columns(table, options)
     table = without_notes(_national(table), columns)
-    return pd.DataFrame(
-        parse_numbers(table, columns, options.decimal), first_known(table, _PLACE), days
-    ), table.lines
+    return pd.DataFrame(parse_numbers(table, columns, options.decimal), first_known(table, _PLACE), days), table.lines
 
 
 def _add(
@@ -128,11 +120,7 @@ def _add(
 ) -> None:
     """A flag of 0 means that the level held in part of the country only, which does not count."""
     if flags is None:
-        caution(
-            f"{extract.name}: there is no flag for C{indicator}, so regional measures are taken as national."
-        )
+        caution(f"{extract.name}: there is no flag for C{indicator}, so regional measures are taken as national.")
     regional = np.zeros(levels.shape, dtype=bool) if flags is None else flags == 0
     for measure, least in _LEVELS[indicator].items():
-        extract.add(
-            measure, where, days, np.where(np.isnan(levels), np.nan, (levels >= least) & ~regional), lines
-        )
+        extract.add(measure, where, days, np.where(np.isnan(levels), np.nan, (levels >= least) & ~regional), lines)

@@ -52,18 +52,14 @@ def add_up(table: Table, entries: pd.DataFrame, spare: Sequence[int]) -> pd.Data
         entries = _once_each(table, entries)
     _refuse_totals(table, entries, labels)
     groups = entries.groupby(_ENTRY, as_index=False)
-    sums = groups.agg(
-        value=("value", "sum"), row=("row", "first"), parts=("row", "size"), given=("value", "count")
-    )
+    sums = groups.agg(value=("value", "sum"), row=("row", "first"), parts=("row", "size"), given=("value", "count"))
     return sums.assign(value=sums["value"].where(sums["given"] == sums["parts"]))
 
 
 def _labels(table: Table, spare: Sequence[int]) -> list[int]:
     """The spare columns that may name a part, those with words first and then those with fewest values."""
     kinds = {k: pd.unique(table.cells[:, k]) for k in spare}
-    wordy = {
-        k: any(letter.isalpha() for cell in cells[:50] for letter in str(cell)) for k, cells in kinds.items()
-    }
+    wordy = {k: any(letter.isalpha() for cell in cells[:50] for letter in str(cell)) for k, cells in kinds.items()}
     return sorted((k for k in spare if len(kinds[k]) > 1), key=lambda k: (not wordy[k], len(kinds[k])))
 
 
@@ -74,14 +70,9 @@ def _once_each(table: Table, entries: pd.DataFrame) -> pd.DataFrame:
         return entries
     first = int(entries["row"].to_numpy()[copies][0])
     if copies.mean() < 0.2:
-        caution(
-            f"{table.error(first, 'this row repeats an earlier one exactly')}. Such rows are counted once."
-        )
+        caution(f"{table.error(first, 'this row repeats an earlier one exactly')}. Such rows are counted once.")
         return entries[~copies]
-    caution(
-        f"{table.error(first, f'{copies.mean():.0%} of rows repeat an earlier one exactly')}. "
-        "All are added up."
-    )
+    caution(f"{table.error(first, f'{copies.mean():.0%} of rows repeat an earlier one exactly')}. All are added up.")
     return entries
 
 
@@ -101,14 +92,10 @@ def _refuse_totals(table: Table, entries: pd.DataFrame, labels: Sequence[int]) -
                 f"Drop it with --where '{header}!={clean(cell)}', "
                 f"or keep it alone with --where '{header}={clean(cell)}'."
             )
-        raise table.error(
-            row, f"{subject} is the total of other rows, so a sum would count them twice. {remedy}"
-        )
+        raise table.error(row, f"{subject} is the total of other rows, so a sum would count them twice. {remedy}")
 
 
-def _suspects(
-    table: Table, entries: pd.DataFrame, labels: Sequence[int]
-) -> Iterator[tuple[int | None, pd.DataFrame]]:
+def _suspects(table: Table, entries: pd.DataFrame, labels: Sequence[int]) -> Iterator[tuple[int | None, pd.DataFrame]]:
     telling = entries[(entries["size"] > 2) & (entries["whole"] > 0)]
     for column in labels:
         names = table.map(column)
@@ -126,9 +113,7 @@ def _suspects(
 
 def _halves(rows: pd.DataFrame) -> list[str]:
     """Labels whose rows equal all the others together, within 0.5%, in 80% of entries and at least three."""
-    sums = rows.groupby(["label", "entry"]).agg(
-        value=("value", "sum"), whole=("whole", "first"), rows=("row", "size")
-    )
+    sums = rows.groupby(["label", "entry"]).agg(value=("value", "sum"), whole=("whole", "first"), rows=("row", "size"))
     half = ((2 * sums["value"] - sums["whole"]).abs() <= 0.0025 * sums["whole"]).groupby("label")
     found = (half.mean() >= 0.8) & (half.sum() >= 3)
     # A total and its parts, taken together, are each one half: the total is the one with fewer rows.

@@ -77,9 +77,7 @@ def assign(table: Table, options: Options) -> dict[str, int]:
     if places and "location" not in roles and options.location is None:
         roles["location"] = _only(table, "location", places, ", or --location and --sum-rows for their total")
     for role in {ROLE_OF[header] for header in free if header in ROLE_OF}.difference(roles):
-        roles[role] = _only(
-            table, role, [table.position(header) for header in free if ROLE_OF.get(header) == role]
-        )
+        roles[role] = _only(table, role, [table.position(header) for header in free if ROLE_OF.get(header) == role])
     return {role: roles[role] for role in ROLES if role in roles}
 
 

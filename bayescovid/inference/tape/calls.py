@@ -60,9 +60,7 @@ def compiled_call(node: Apply, inputs: Sequence[np.ndarray | None]) -> Call:
     outputs = [output.astype("float64") for output in node.op.make_node(*operands).outputs]
     cotangents = [output.type() for output in outputs]
     derivatives = pytensor.grad(
-        pt.add(
-            0.0, *((output * cotangent).sum() for output, cotangent in zip(outputs, cotangents, strict=True))
-        ),
+        pt.add(0.0, *((output * cotangent).sum() for output, cotangent in zip(outputs, cotangents, strict=True))),
         [new for new, value in zip(given, inputs, strict=True) if value is None],
         disconnected_inputs="ignore",
         null_gradients="return",

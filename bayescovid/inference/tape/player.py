@@ -41,9 +41,7 @@ class Player:
         for is_code, steps in groupby(tape.steps, key=lambda step: isinstance(step, np.ndarray)):
             if is_code:
                 code = np.concatenate(list(steps))
-                self._steps.append(
-                    np.where(code >= CONSTANTS, code - CONSTANTS + tape.size, code).astype(np.int32)
-                )
+                self._steps.append(np.where(code >= CONSTANTS, code - CONSTANTS + tape.size, code).astype(np.int32))
             else:
                 self._steps += steps
 
@@ -96,9 +94,7 @@ class _Script:
 
     def _views(self, memory: str, tensors: Sequence[np.ndarray]) -> list[str]:
         array = self.arguments[memory]
-        return [
-            self._name(array[it.flat[0] if it.size else 0 :][: it.size].reshape(it.shape)) for it in tensors
-        ]
+        return [self._name(array[it.flat[0] if it.size else 0 :][: it.size].reshape(it.shape)) for it in tensors]
 
     def _name(self, array: np.ndarray) -> str:
         name = f"array{len(self.arguments)}"

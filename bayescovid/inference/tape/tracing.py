@@ -51,8 +51,7 @@ def trace(output: Variable, shapes: Mapping[Variable, tuple[int, ...]]) -> Playe
     ends = np.cumsum([prod(shape) for shape in shapes.values()])
     parts = np.split(tape.allocate((ends[-1],), padded=False), ends[:-1])
     found: dict[Variable, Any] = {
-        variable: Traced(part.reshape(shape))
-        for (variable, shape), part in zip(shapes.items(), parts, strict=True)
+        variable: Traced(part.reshape(shape)) for (variable, shape), part in zip(shapes.items(), parts, strict=True)
     }
     pending = [output]
     while pending:
@@ -68,9 +67,7 @@ def trace(output: Variable, shapes: Mapping[Variable, tuple[int, ...]]) -> Playe
             elif is_check:
                 found[variable] = found[node.inputs[0]]
             else:
-                found.update(
-                    zip(node.outputs, _apply(tape, node, [found[leaf] for leaf in node.inputs]), strict=False)
-                )
+                found.update(zip(node.outputs, _apply(tape, node, [found[leaf] for leaf in node.inputs]), strict=False))
     return Player(tape, int(tape.packed(_addresses(tape, found[output]))))
 
 
@@ -120,12 +117,7 @@ def _elementwise(tape: Recorder, node: Apply, inputs: Sequence[Any]) -> Any:
         return reduce(partial(apply, BINARY[name]), operands)
     if name == "Sqr" or (name == "Pow" and not isinstance(inputs[1], Traced) and np.all(inputs[1] == 2)):
         return np.broadcast_to(apply(machine.MULTIPLY, x, x), shape)
-    if (
-        name == "Pow"
-        and isinstance(inputs[1], Traced)
-        and not isinstance(inputs[0], Traced)
-        and np.all(inputs[0] > 0)
-    ):
+    if name == "Pow" and isinstance(inputs[1], Traced) and not isinstance(inputs[0], Traced) and np.all(inputs[0] > 0):
         return apply(machine.EXP, apply(machine.MULTIPLY, tape.constant(np.log(inputs[0])), operands[1]))
     if name == "Clip":
         return apply(machine.MINIMUM, apply(machine.MAXIMUM, x, operands[1]), operands[2])
@@ -142,9 +134,7 @@ def _call(tape: Recorder, node: Apply, inputs: Sequence[Any]) -> list[Traced]:
     varying = [tape.packed(value.addresses) for value in inputs if isinstance(value, Traced)]
     trial = iter(np.full(addresses.shape, 0.01) for addresses in varying)
     results = call.run(*(next(trial) if value is None else value for value in call.inputs))
-    outputs = [
-        tape.allocate(np.shape(result), padded=False) for result in results[: 1 if is_kernel else None]
-    ]
+    outputs = [tape.allocate(np.shape(result), padded=False) for result in results[: 1 if is_kernel else None]]
     tape.steps.append(replace(call, varying=varying, outputs=outputs))
     return [Traced(addresses) for addresses in outputs]
 

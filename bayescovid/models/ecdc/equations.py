@@ -80,9 +80,7 @@ def reporting_flows(group: Group, rate: SimpleNamespace) -> list[Flow]:
     p, onset = group.p, group.severe * rate.onset
     return [
         Flow("exposed", "unconfirmed_in_hospital", onset * p.seek_hospital, tally=True),
-        Flow(
-            "exposed", "unconfirmed_at_home", onset * (1 - p.seek_hospital) * p.home_testing_rate, tally=True
-        ),
+        Flow("exposed", "unconfirmed_at_home", onset * (1 - p.seek_hospital) * p.home_testing_rate, tally=True),
         Flow("home_dying", "unreported_dead", rate.home_death, tally=True),
         Flow("icu_dying", "unreported_dead", rate.icu_death, tally=True),
         Flow("unconfirmed_in_hospital", None, rate.hospital_confirmation),
@@ -109,9 +107,7 @@ def readings(rate: SimpleNamespace, found: Any) -> dict[str, list[Reading]]:
     }
 
 
-def flow_table(
-    everyone: Group, groups: Sequence[Group], population: Any, outputs: Collection[str]
-) -> FlowTable:
+def flow_table(everyone: Group, groups: Sequence[Group], population: Any, outputs: Collection[str]) -> FlowTable:
     """The whole system. Compartments and outputs have their group's position after their name."""
     rate, (found, isolation) = rates_of(everyone.p), tracing(everyone)
     mild = everyone.mild_infectiousness / population

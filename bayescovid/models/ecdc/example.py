@@ -64,13 +64,9 @@ def simulate(seed: int = 0) -> tuple[xr.Dataset, xr.Dataset]:
     values |= {name: np.array(known) for name, known in TRUTH.items()}
     values["drift"] = generator.normal(0, DRIFT_SD, (-(-(len(setup.dates) - 1) // 14) + 1, len(PLACES)))
     paths = model.trajectories(ArrayContext(setup.locations), setup, values, model.quantities)
-    truth = xr.Dataset(
-        {name: (("date", "location"), path) for name, path in paths.items()}, {"date": setup.dates}
-    )
+    truth = xr.Dataset({name: (("date", "location"), path) for name, path in paths.items()}, {"date": setup.dates})
     truth = (
-        truth.assign_coords(location=setup.locations)
-        .reindex(date=DATES, fill_value=0.0)
-        .transpose("location", "date")
+        truth.assign_coords(location=setup.locations).reindex(date=DATES, fill_value=0.0).transpose("location", "date")
     )
     for name in STREAMS:
         pattern = np.array(WEEKDAYS)[DATES.day_of_week] if name in ("cases", "deaths") else 1.0

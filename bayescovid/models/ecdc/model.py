@@ -82,14 +82,10 @@ class ECDC(BayesianModel):
             values["drift"] = declare_drift(ctx, knots, values, shift, setup.activity)
         yields = groups(ctx, p, setup.age_shares, summed=True)[0].yields
         log_yields = xp.log(
-            xp.stack(
-                [yields[name] + ctx.data("tiny", 1e-12 + 0 * setup.start) for name in observations.streams]
-            )
+            xp.stack([yields[name] + ctx.data("tiny", 1e-12 + 0 * setup.start) for name in observations.streams])
         )
         growth = _growth_to_busiest_day(ctx, setup, p, _contacts(ctx, setup, values))
-        values["number_import"] = pooling.declare_shifted(
-            ctx, parameters["number_import"], growth + log_yields[0]
-        )
+        values["number_import"] = pooling.declare_shifted(ctx, parameters["number_import"], growth + log_yields[0])
         observed = observations.dense(1.0, len(setup.locations)).max(axis=0)
         relative, anchor = log_yields - log_yields[0], observations.streams[0]
         return values | declare_noise(
@@ -108,9 +104,7 @@ class ECDC(BayesianModel):
         # The report's c times -log(1 - beta), in which beta cancels.
         infectious_days = sum(part.share * part.susceptibility * part.infectious_days() for part in parts)
         normal_transmission = -population * xp.log1p(-p.r0 / (population * infectious_days))
-        imported = xp.minimum(
-            p.number_import * ctx.data("import_scale", setup.import_scale) / population, 1.0
-        )
+        imported = xp.minimum(p.number_import * ctx.data("import_scale", setup.import_scale) / population, 1.0)
 
         streams = [name for name in STREAMS if name in wanted]
         susceptibles = ["susceptible_before", "susceptible"] if set(wanted) - set(streams) else []

@@ -59,8 +59,7 @@ class Group:
         p, tracks = self.p, self.tracks
         severe_days = (
             tracks.severe_recovering * (p.onset_to_hospital_days + p.hospital_stay_days)
-            + (tracks.severe_critical + tracks.severe_dying)
-            * (p.onset_to_hospital_days + p.hospital_to_icu_days)
+            + (tracks.severe_critical + tracks.severe_dying) * (p.onset_to_hospital_days + p.hospital_to_icu_days)
             + tracks.home_recovering * p.infectious_days_severe
             + tracks.home_dying * p.home_death_days
         )

@@ -87,9 +87,7 @@ def prepare(
         if not np.isnan(values).all()
     }
     if not daily:
-        raise InputError(
-            f"The data hold nothing that the ECDC model can fit. It needs one of: {', '.join(STREAMS)}."
-        )
+        raise InputError(f"The data hold nothing that the ECDC model can fit. It needs one of: {', '.join(STREAMS)}.")
     outbreak = _outbreak(daily, published)
     lead = max(0, _longest(parameters["first_import"]) - outbreak.min())
     skipped = max(0, outbreak.min() - _longest(parameters["first_import"]))
@@ -114,12 +112,8 @@ def prepare(
             "there leaves out earlier infections, and number_import is scaled up to the first week's counts."
         )
     measures = _measures(data, dates)
-    if unmeasured := [
-        name for name, found in zip(locations, measures.any(axis=(0, 1)), strict=True) if not found
-    ]:
-        notes.append(
-            f"No measure is known in {', '.join(unmeasured)}: only the drift can change contacts there."
-        )
+    if unmeasured := [name for name, found in zip(locations, measures.any(axis=(0, 1)), strict=True) if not found]:
+        notes.append(f"No measure is known in {', '.join(unmeasured)}: only the drift can change contacts there.")
     activity = _activity(daily, data.indexes["date"], dates)
     return ECDCSetup(
         locations=locations,
@@ -147,13 +141,9 @@ def _population(data: xr.Dataset, locations: list[str]) -> np.ndarray:
     population = data["population"].to_numpy().astype(float) if "population" in data else np.nan * np.ones(1)
     for name, people in zip(locations, np.broadcast_to(population, len(locations)), strict=True):
         if np.isnan(people):
-            raise InputError(
-                f"The population of {name} is unknown. Give it with --population, or in a column."
-            )
+            raise InputError(f"The population of {name} is unknown. Give it with --population, or in a column.")
         if people < LEAST_POPULATION:
-            raise InputError(
-                f"{name} has a population of {people:g}, and the model needs {LEAST_POPULATION} or more."
-            )
+            raise InputError(f"{name} has a population of {people:g}, and the model needs {LEAST_POPULATION} or more.")
     return population
 
 
@@ -188,9 +178,7 @@ def _measures(data: xr.Dataset, dates: pd.DatetimeIndex) -> np.ndarray:
     return result
 
 
-def _activity(
-    daily: Mapping[str, np.ndarray], known: pd.DatetimeIndex, dates: pd.DatetimeIndex
-) -> np.ndarray:
+def _activity(daily: Mapping[str, np.ndarray], known: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> np.ndarray:
     """The busiest stream, smoothed and moved back by a typical delay. Beds count a tenth, as a patient stays on."""
     counts = np.max([values / (10 if "occupancy" in name else 1) for name, values in daily.items()], axis=0)
     smooth = pd.DataFrame(counts, known).rolling(14, center=True, min_periods=1).mean()

@@ -26,9 +26,7 @@ from bayescovid.results.fit import Fit
 from bayescovid.settings import as_date, construct, require_count
 
 FIRST_WAVE_DAYS = 70
-WELL_OBSERVED = (
-    3.0  # deaths a day, beyond which the reporting noise and not their number limits what they say
-)
+WELL_OBSERVED = 3.0  # deaths a day, beyond which the reporting noise and not their number limits what they say
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,9 +157,7 @@ def _declare_disease(ctx: Context, parameters: Mapping[str, Parameter]) -> dict[
     longest = None if latent is None else latent.bounds[1] if latent.free else latent.mean
     above, below = recovery_terms(least["r0"], max(least["doubling"], 0.01), longest)
     capped = above > below
-    if (
-        capped
-    ):  # where a day's step cannot grow as fast as the prior asks, the doubling time is the shortest it can
+    if capped:  # where a day's step cannot grow as fast as the prior asks, the doubling time is the shortest it can
         rows["asked_doubling"] = replace(rows.pop("doubling"), name="asked_doubling", unit=None)  # type: ignore[arg-type]
     values = pooling.declare(ctx, rows)
     r0, latent_days = (
@@ -183,9 +179,7 @@ def _declare_changes(ctx: Context, setup: GEMSetup, row: Parameter, values: Mapp
     axes, shared = {"change": setup.changes}, row.pooling == "shared"
     evidence = (setup.periods(0) * np.minimum(setup.activity, WELL_OBSERVED)).sum(axis=1)
     centred = ctx.data("change_centred", evidence / (evidence + 30))
-    raw = pooling.unconstrained(
-        ctx, row.name, [row], axes=axes, shift=ctx.xp.log(values["r0"]), centred=centred
-    )
+    raw = pooling.unconstrained(ctx, row.name, [row], axes=axes, shift=ctx.xp.log(values["r0"]), centred=centred)
     natural = pooling.constrain(ctx, row.name, [row], raw)[0]
     return ctx.record(row.name, natural, axes=axes, shared=shared, unit=row.unit)
 

@@ -36,9 +36,7 @@ def fit_calibration(model: "GEM", data: xr.Dataset) -> Fit:
         first = changes[location].min()
         try:
             population = population_of(data, location)
-            courses[location] = calibrate(
-                deaths, None if pd.isna(first) else first, population=population, **given
-            )
+            courses[location] = calibrate(deaths, None if pd.isna(first) else first, population=population, **given)
         except InputError as error:
             failures.append(f"No estimate for {location}. {error}")
     if not courses:

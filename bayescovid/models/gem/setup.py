@@ -83,9 +83,7 @@ def prepare(
     changes, notes = change_dates(data, interventions)
 
     # Until the calendar is known, days count from the data's first.
-    change_days = (
-        ((changes - known[0]) / pd.Timedelta(days=1)).fillna(np.inf).to_numpy(dtype=float, copy=True)
-    )
+    change_days = ((changes - known[0]) / pd.Timedelta(days=1)).fillna(np.inf).to_numpy(dtype=float, copy=True)
     first_change = change_days.min(axis=0, initial=np.inf)
     first_death, established, opening = np.transpose([_landmarks(series) for series in deaths.values()])
     too_early = first_change < first_death - EARLIEST
@@ -100,9 +98,7 @@ def prepare(
     start = start.fillna(start.median()).fillna(0).to_numpy()
     start = np.where(undated, start, np.minimum(start, first_change - LEAST_FREE_DAYS)).astype(int)
     change_days[undated & (change_days == first_change)] = -np.inf
-    seed_scale = np.maximum(
-        undated * opening * INFECTIOUS_PER_DAILY_DEATH / parameters["initial_infected"].mean, 1
-    )
+    seed_scale = np.maximum(undated * opening * INFECTIOUS_PER_DAILY_DEATH / parameters["initial_infected"].mean, 1)
 
     offset = min(start.min(), len(known) - 1)
     dates = pd.date_range(end=known[-1], periods=len(known) - offset)
@@ -117,9 +113,7 @@ def prepare(
 
     levels = measure_levels(data)
     tightened = (levels.diff() > 0) & (levels <= levels.cummax().shift()) & (not interventions)
-    daily = pd.DataFrame(
-        {name: np.where(it.spans > 0, it.counts, np.nan) for name, it in deaths.items()}, known
-    )
+    daily = pd.DataFrame({name: np.where(it.spans > 0, it.counts, np.nan) for name, it in deaths.items()}, known)
     smooth = daily.clip(lower=0).fillna(0).rolling(14, center=True, min_periods=1).mean()
     return GEMSetup(
         locations=locations,

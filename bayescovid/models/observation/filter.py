@@ -49,12 +49,8 @@ def run_filter(
     by_day = expected.reshape(*expected.shape[:2], ctx.draws, locations)
     terms = by_day[o.stream[o.term_of], o.term_day, :, o.location[o.term_of]]
     totals = np.zeros((o.steps, len(o.streams), ctx.draws, locations))
-    totals[o.step, o.stream, :, o.location] = np.add.reduceat(
-        terms, np.flatnonzero(np.diff(o.term_of, prepend=-1))
-    )
-    totals = noise.ratio * totals.reshape(o.steps, len(o.streams), -1) + ctx.data(
-        "", background(o, locations)
-    )
+    totals[o.step, o.stream, :, o.location] = np.add.reduceat(terms, np.flatnonzero(np.diff(o.term_of, prepend=-1)))
+    totals = noise.ratio * totals.reshape(o.steps, len(o.streams), -1) + ctx.data("", background(o, locations))
     counts, seen = ctx.data("", o.dense(o.count, locations)), ctx.data("", o.dense(learn, locations))
     steps = [Step(0.0, noise.discrepancy, None, None)]
     for known in zip(totals, counts, seen, strict=True):

@@ -21,9 +21,7 @@ def observe_by_scan(ctx: Context, observations: Observations, expected: Any, noi
     o, locations = observations, len(ctx.locations)
     floor = ctx.data("background", background(o, locations))
     slot = ctx.data("slot", (o.step * len(o.streams) + o.stream) * locations + o.location, shared=True)
-    term_of, entry = (
-        ctx.data(f"term_{k}", column, shared=True) for k, column in enumerate(_terms(o, locations).T)
-    )
+    term_of, entry = (ctx.data(f"term_{k}", column, shared=True) for k, column in enumerate(_terms(o, locations).T))
     totals = pt.inc_subtensor(pt.zeros_like(floor).ravel()[slot[term_of]], expected.ravel()[entry])
     history = pytensor.scan(
         lambda total, count, seen, level, variance, *parts: list(
@@ -57,9 +55,7 @@ def observe_fused(ctx: Context, observations: Observations, expected: Any, noise
         "positions": np.column_stack([series, gap]),
         "known": np.column_stack([o.count, o.weight, BACKGROUND * np.bincount(o.term_of)]),
     }
-    total = _fused(
-        *(ctx.data(*item, shared=True) for item in known.items()), expected, pt.stack(list(noise))
-    )[0]
+    total = _fused(*(ctx.data(*item, shared=True) for item in known.items()), expected, pt.stack(list(noise)))[0]
     factorials = ctx.data("factorials", (o.weight * gammaln(o.count + 1)).sum(), shared=True)
     pm.Potential("reported", total.sum() - factorials)
 

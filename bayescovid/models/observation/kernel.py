@@ -102,9 +102,7 @@ def likelihood(
         d_update = d_level / (1 + gain * surprise)
         d_gain = d_update * surprise - d_variance * variance * mean
         d_excess = tape[k, 7] - d_gain * gain * shrink
-        d_mean = (
-            tape[k, 6] - (d_update + d_variance * variance) * gain + d_excess * (variance + parts[1, series])
-        )
+        d_mean = tape[k, 6] - (d_update + d_variance * variance) * gain + d_excess * (variance + parts[1, series])
         d_variance = d_variance * (1 - gain * mean) + d_gain * shrink + d_excess * mean
         d_level += d_mean * mean
         d_noise[0, series] += d_mean * factor * totals[k]

@@ -27,15 +27,11 @@ class Rhythm:
     def of(cls, data: xr.Dataset, stream: str) -> "Rhythm":
         """Estimate it from the last eight weeks, against a centred 7-day mean, shrunk towards an even spread."""
         values, spans = reports(data, stream)
-        daily = pd.DataFrame(
-            np.where((spans == 1) & (values >= 0), values, np.nan), index=data.indexes["date"]
-        )
+        daily = pd.DataFrame(np.where((spans == 1) & (values >= 0), values, np.nan), index=data.indexes["date"])
         trend = daily.rolling(7, center=True).mean().tail(RECENT_DAYS)
         trend = trend.where(trend > 0)
         daily, days = daily.tail(RECENT_DAYS).where(trend.notna()), trend.index.day_of_week
-        reported, smooth = (
-            part.groupby(days).sum().reindex(range(7), fill_value=0) for part in (daily, trend)
-        )
+        reported, smooth = (part.groupby(days).sum().reindex(range(7), fill_value=0) for part in (daily, trend))
         weight = 10 + trend.mean().fillna(0) / 2
         factors = ((reported + weight) / (smooth + weight)).to_numpy()
         factors = factors / factors.mean(axis=0)
@@ -106,9 +102,7 @@ class Reporter:
         return -self.observations.days % self.observations.step_days
 
     def _blocks(self, daily: np.ndarray) -> np.ndarray:
-        return np.pad(daily, [(self._lead, 0), (0, 0)]).reshape(
-            -1, self.observations.step_days, daily.shape[1]
-        )
+        return np.pad(daily, [(self._lead, 0), (0, 0)]).reshape(-1, self.observations.step_days, daily.shape[1])
 
     def _days(self, blocks: np.ndarray) -> np.ndarray:
         return blocks.reshape(-1, blocks.shape[-1])[self._lead :]
@@ -132,12 +126,8 @@ class Reporter:
         for k in range(last - 1, -1, -1):
             ahead = persistence**2 * variance[k] + fresh
             gain = persistence * variance[k] / np.maximum(ahead, 1e-300)
-            centre = (
-                level[k] - half * variance[k] + gain * (path[k + 1] - persistence * level[k] + half * ahead)
-            )
+            centre = level[k] - half * variance[k] + gain * (path[k + 1] - persistence * level[k] + half * ahead)
             path[k] = centre + np.sqrt(variance[k] * (1 - gain * persistence)) * path[k]
         for k in range(last + 1, steps):
-            path[k] = (
-                persistence * path[k - 1] - (1 - persistence) * half * stationary + np.sqrt(fresh) * path[k]
-            )
+            path[k] = persistence * path[k - 1] - (1 - persistence) * half * stationary + np.sqrt(fresh) * path[k]
         return path

@@ -129,14 +129,10 @@ def select(
             for block in np.split(at, np.flatnonzero(np.diff(step_of[at])) + 1) if len(at) else ():
                 chosen = block[-1:] if stream in LEVEL_STREAMS else block
                 ends = zip(day_of[chosen], spans[chosen, place], strict=True)
-                terms += [
-                    (len(rows), day) for end, span in ends for day in range(max(end - span + 1, 0), end + 1)
-                ]
+                terms += [(len(rows), day) for end, span in ends for day in range(max(end - span + 1, 0), end + 1)]
                 rows.append((k, place, step_of[block[0]], values[chosen, place].sum()))
     if not rows:
-        raise InputError(
-            f"The data hold nothing that this model can fit. It needs one of: {', '.join(streams)}."
-        )
+        raise InputError(f"The data hold nothing that this model can fit. It needs one of: {', '.join(streams)}.")
     stream_at, location_at, step_at, count = np.rint(rows).astype(np.int64).T.copy()
     notes = [
         f"Left out {found.total()} value(s) {reason}: {', '.join(f'{name} {n}' for name, n in found.items())}."

@@ -54,9 +54,7 @@ def fit_filter(model: "SIRD", data: xr.Dataset) -> Fit:
                 errors[k] = ekf.rrmse(observed, states[j, k, days, :5])
 
     dims, coords = ("location", "date"), {"location": locations, "date": dates}
-    paths = xr.Dataset(
-        {name: (dims, states[0, ..., at]) for name, at in ({"rt": ekf.RT} | SERIES).items()}, coords
-    )
+    paths = xr.Dataset({name: (dims, states[0, ..., at]) for name, at in ({"rt": ekf.RT} | SERIES).items()}, coords)
     for name in ("recovered", "deaths"):  # the states are totals, and the streams are new per day
         paths[name] = paths[name] - paths[name].shift(date=1)
     parameters = {
@@ -112,9 +110,7 @@ def _plan(recoveries: str, totals: dict[str, pd.DataFrame], notes: list[str]) ->
     derived = {"reported": empty & False, "auto": none | few, "derived": ~empty}[recoveries]
     none, few = none & ~derived, few & ~derived
     if empty.all():
-        raise InputError(
-            "No location has cases on two days or more, which the filter needs. Widen the selection."
-        )
+        raise InputError("No location has cases on two days or more, which the filter needs. Widen the selection.")
     if (empty | none).all():
         raise InputError(f"The filter needs recoveries, and none are reported for {listed(none)}. {OFFER}")
     for places, message in [
@@ -140,9 +136,7 @@ def _measurements(counts: pd.DataFrame, population: float, derive_with: float | 
     return np.column_stack([population - cases, cases - recovered - deaths, recovered, deaths, new])
 
 
-def _two_stages(
-    model: "SIRD", observed: np.ndarray, population: float, fatality: float, period: float
-) -> np.ndarray:
+def _two_stages(model: "SIRD", observed: np.ndarray, population: float, fatality: float, period: float) -> np.ndarray:
     """The daily states (day, 6), with Rt smoothed and multiplied by the susceptible share."""
     steps = round(1 / model.step_days)
     rates = ekf.Rates(float(population), float((1 - fatality) / period), float(fatality / period), 1 / steps)

@@ -28,9 +28,7 @@ TABLE = (
     Parameter("infectious_days", 9.0, 1.0, sd=1.0, pooling="shared", limits=(1.0, inf), unit="days"),
     Parameter("initial_rt", 2.5, 0.0, sd=1.8, centred=1.0, unit="infections per infection"),
     Parameter("fatality_ratio", 0.05, 0.0, 1.0, sd=0.06, centred=1.0, limits=_SHARE, unit="deaths per case"),
-    Parameter(
-        "initial_active_ratio", 1.0, 0.0, sd=0.35, pooling="separate", unit="factor on the crude count"
-    ),
+    Parameter("initial_active_ratio", 1.0, 0.0, sd=0.35, pooling="separate", unit="factor on the crude count"),
     Parameter("weekly_change", 0.15, 0.0, sd=0.1, unit="sd of log Rt over a week", **_SCALE),
     Parameter("early_weekly_change", 0.45, 0.0, sd=0.15, unit="sd of log Rt over a week", **_SCALE),
     Parameter("shared_variance", 0.4, 0.0, 0.7, limits=(0.0, 0.95), unit="share of the changes", **_SCALE),
@@ -105,9 +103,7 @@ class SIRD(BayesianModel):
         require_above("window_days", self.window_days, 0)
         require_above("step_days", self.step_days, 1e-5)
         if abs(round(1 / self.step_days) * self.step_days - 1) > 1e-3:
-            raise InputError(
-                f"step_days must divide a day, as 0.01, 0.25 and 1 do, but is {self.step_days!r}."
-            )
+            raise InputError(f"step_days must divide a day, as 0.01, 0.25 and 1 do, but is {self.step_days!r}.")
         for setting, length in (("process_noise", 6), ("measurement_noise", 5)):
             given = getattr(self, setting)
             if not isinstance(given, list | tuple | np.ndarray) or len(given) != length:
@@ -144,9 +140,7 @@ class SIRD(BayesianModel):
         values["initial_active_ratio"] = pooling.declare_shifted(ctx, rows["initial_active_ratio"], shift)
 
         values["weekday_factor"] = _declare_weekdays(ctx, o.streams, values["weekday_spread"])
-        return values | declare_noise(
-            ctx, rows, o.streams, observed=o.dense(1, len(setup.locations)).any(axis=0)
-        )
+        return values | declare_noise(ctx, rows, o.streams, observed=o.dense(1, len(setup.locations)).any(axis=0))
 
     def trajectories(
         self, ctx: Context, setup: SIRDSetup, values: Mapping[str, Any], wanted: Collection[str]
@@ -209,6 +203,4 @@ def _declare_weekdays(ctx: Context, streams: Sequence[str], spread: Any) -> Any:
     contrasts = pooling.shifted_normal(ctx, "weekday_raw", mean, log_sd, centred=0.7, axes=axes)
     factors = ctx.xp.exp((helmert(7).T[:, :, None] * contrasts[:, None]).sum(axis=2))
     axes = {"stream": list(streams), "weekday": list(WEEKDAYS)}
-    return ctx.record(
-        "weekday_factor", 7 * factors / factors.sum(axis=1)[:, None], axes=axes, unit="factor on reports"
-    )
+    return ctx.record("weekday_factor", 7 * factors / factors.sum(axis=1)[:, None], axes=axes, unit="factor on reports")

@@ -49,9 +49,7 @@ def prepare(data: xr.Dataset, infectious_days: float) -> SIRDSetup:
     has_start = reached.any()
     start = np.where(has_start, reached.to_numpy().argmax(axis=0) + 1, len(daily))
     if not has_start.all():
-        notes.append(
-            f"No estimate for {listed(~has_start)}: fewer than {START_CASES} cases before the last day."
-        )
+        notes.append(f"No estimate for {listed(~has_start)}: fewer than {START_CASES} cases before the last day.")
 
     first = start.min() - 1  # the day on which the first place is seeded
     dates, places = data.indexes["date"][first:], np.arange(len(start))

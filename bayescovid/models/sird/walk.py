@@ -58,12 +58,8 @@ class Walk:
             common = ctx.normal("shared_steps_raw", 0.0, sd, axes=axes, shared=True) / sd
             mean = ctx.xp.exp(log_sd) * ctx.xp.sqrt(share) * common
             log_sd = log_sd + ctx.xp.log1p(-share) / 2
-        centred = ctx.data(
-            "steps_centred", informed * (LATE_CENTRED + early * (EARLY_CENTRED - LATE_CENTRED))
-        )
-        begin = ctx.data(
-            "crude_steps", self._crude_steps(rows["initial_rt"].mean, rows["infectious_days"].mean)
-        )
+        centred = ctx.data("steps_centred", informed * (LATE_CENTRED + early * (EARLY_CENTRED - LATE_CENTRED)))
+        begin = ctx.data("crude_steps", self._crude_steps(rows["initial_rt"].mean, rows["infectious_days"].mean))
         steps = shifted_normal(ctx, "steps_raw", mean, log_sd, centred=centred, axes=axes, start=begin)
         return ctx.record("steps", steps, axes=axes)
 

@@ -40,9 +40,7 @@ def dataset(deaths, population, measures=None):
     )
     if measures:
         in_force = (
-            xr.zeros_like(data["deaths"])
-            .expand_dims(measure=sorted({name for _, name in measures}), axis=2)
-            .copy()
+            xr.zeros_like(data["deaths"]).expand_dims(measure=sorted({name for _, name in measures}), axis=2).copy()
         )
         for (place, name), (since, until) in measures.items():
             in_force.loc[place, :, name] = (np.arange(len(dates)) >= since) & (np.arange(len(dates)) < until)

@@ -32,9 +32,7 @@ def course(fit, quantity, **options):
 def fixed(data, priors=None, **settings):
     """A fit that has the true values in every draw."""
     priors = TRUTH | NO_DRIFT | {"initial_infected": 30, "discrepancy": 0} | (priors or {})
-    return bc.GEM(**{"interventions": [day(CHANGE)], "priors": priors} | settings).sample_prior(
-        data, draws=2, seed=0
-    )
+    return bc.GEM(**{"interventions": [day(CHANGE)], "priors": priors} | settings).sample_prior(data, draws=2, seed=0)
 
 
 @pytest.mark.parametrize(("latent_days", "stages"), [(None, 6), (2.0, 3)])
@@ -46,9 +44,7 @@ def test_the_trajectories_are_those_of_the_transcription(latent_days, stages):
     daily = infections(POPULATION, 2.7 * recovery * contacts, recovery, found.iloc[0], latent_days)
     assert found.iloc[0] == pytest.approx(30, rel=1e-5)
     np.testing.assert_allclose(found, daily, rtol=1e-8)
-    np.testing.assert_allclose(
-        course(fit, "deaths", days=30), expected_deaths(daily, 0.01, 19, stages), atol=1e-6
-    )
+    np.testing.assert_allclose(course(fit, "deaths", days=30), expected_deaths(daily, 0.01, 19, stages), atol=1e-6)
     np.testing.assert_allclose(course(fit, "attack_rate", days=30), daily.cumsum() / POPULATION, rtol=1e-8)
     susceptible = 1 - (daily.cumsum() - daily) / POPULATION
     np.testing.assert_allclose(course(fit, "rt", days=30), 2.7 * contacts * susceptible, rtol=1e-8)
@@ -57,9 +53,7 @@ def test_the_trajectories_are_those_of_the_transcription(latent_days, stages):
 @pytest.mark.parametrize("settings", [{}, {"latent_stage": True}, {"priors": {"r0": bc.Prior(1.4, 1, 2)}}])
 def test_the_reported_doubling_time_is_the_trajectorys_own(settings):
     priors = settings.get("priors", {}) | NO_DRIFT
-    fit = bc.GEM(**settings | {"priors": priors}).sample_prior(
-        dataset({"A": simulate()[1]}, 1e13), draws=300, seed=0
-    )
+    fit = bc.GEM(**settings | {"priors": priors}).sample_prior(dataset({"A": simulate()[1]}, 1e13), draws=300, seed=0)
     daily = fit.draws("infections").isel(location=0)
     growth = np.log2(daily.isel(date=21) / daily.isel(date=20))
     np.testing.assert_allclose(1 / growth, fit.tree["prior"]["doubling"].values.ravel(), rtol=2e-3)
@@ -144,9 +138,7 @@ def test_known_parameters_are_recovered():
     daily, deaths = simulate()
     infected = daily[: 90 - 14 + 1].sum() / POPULATION
     positive = np.random.default_rng(0).binomial(3000, 0.9 * infected + 0.01 * (1 - infected))
-    survey = bc.Serosurvey(
-        "A", day(90), day(90), tested=3000, positive=positive, sensitivity=0.9, specificity=0.99
-    )
+    survey = bc.Serosurvey("A", day(90), day(90), tested=3000, positive=positive, sensitivity=0.9, specificity=0.99)
     model = bc.GEM(interventions=[day(CHANGE)], serosurveys=[survey], priors=NO_DRIFT)
     fit = model.fit(dataset({"A": deaths}, POPULATION), seed=0, progress=False)
     assert fit.diagnostics.passed, fit.diagnostics
