@@ -34,7 +34,7 @@ def simulate(model: BayesianModel, setup: Setup, seed: Sequence[int]) -> tuple[x
         filtered, now = run_filter(ctx, o, expected, noise), o.step == step
         mean, excess = (at_observations(ctx, o, part)[0] for part in (filtered.mean, filtered.excess))
         o.count[now] = generator.poisson(np.minimum(generator.gamma((mean / excess)[now], excess[now]), MOST_EXPECTED))
-    truth = xr.Dataset(ctx.kept).isel(draw=0)
+    truth = ctx.labelled(ctx.kept).isel(draw=0)
     truth["log_likelihood"] = log_likelihood(o.count, mean, excess).sum()
     surveys = [_resurvey(survey, setup, paths, generator) for survey in setup.surveys]
     return truth, replace(setup, observations=o, surveys=surveys)

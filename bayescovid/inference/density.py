@@ -32,7 +32,7 @@ class Density:
         self.scales, self.shared, self.size = map(int, self._ends[counts])
         self.locations = len(model.coords["location"])
         variables = [model.rvs_to_values[model[name]] for name in self._dims]
-        self._player = trace(model.logp(), dict(zip(variables, self._shapes, strict=True)))
+        self._player = trace(_log_density(model), dict(zip(variables, self._shapes, strict=True)))
         self._play = self._player.with_new_memory()
         self(self.frame(np.zeros(self.size)), np.zeros(self.size))  # Numba compiles at the first call
 
@@ -60,3 +60,9 @@ class Density:
                 for (name, dims), part, shape in parts
             }
         )
+
+
+def _log_density(model: pm.Model) -> Any:
+    """``model.logp()`` rewrites the priors but not the potentials, so what they share would be computed twice."""
+    terms = [pm.logp(variable, model.rvs_to_values[variable]) for variable in model.basic_RVs]
+    return model.replace_rvs_by_values([sum(term.sum() for term in (*terms, *model.potentials))])[0]

@@ -17,7 +17,7 @@ class Sampling:
 
     seed: int
     draws: int | None = None
-    tune: int = 300
+    tune: int = 200
     chains: int = 4
     target_accept: float = 0.93
     sampler: str = "nutpie"

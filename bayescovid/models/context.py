@@ -96,7 +96,8 @@ class ArrayContext(Context):
     days_ahead: int = 0
     scenario: Scenario | None = None
     by_age: bool = False
-    kept: dict[str, xr.DataArray] = field(default_factory=dict)
+    kept: dict[str, xr.Variable] = field(default_factory=dict)
+    labels: dict[str, Any] = field(default_factory=dict)
     xp = np
 
     def data(self, name: str, values: Any, *, shared: bool = False) -> np.ndarray:
@@ -131,17 +132,18 @@ class ArrayContext(Context):
         shared: bool = False,
         unit: str | None = None,
     ) -> np.ndarray:
-        coords = dict(axes or {})
-        shape = tuple(len(labels) for labels in coords.values())
-        value = np.broadcast_to(value, (*shape, self.draws * len(self.locations)))
-        array = xr.DataArray(
-            self.by_draw(value),
-            dims=("draw", *coords, "location"),
-            coords={axis: np.asarray(labels) for axis, labels in (coords | {"location": self.locations}).items()},
-            attrs={} if unit is None else {"unit": unit},
-        )
-        self.kept[name] = array.isel(location=0, drop=True) if shared else array
+        axes = axes or {}
+        self.labels |= axes
+        value = np.broadcast_to(value, (*map(len, axes.values()), self.draws * len(self.locations)))
+        attrs = {} if unit is None else {"unit": unit}
+        variable = xr.Variable(("draw", *axes, "location"), self.by_draw(value), attrs)
+        self.kept[name] = variable[..., 0] if shared else variable
         return value
+
+    def labelled(self, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
+        """Variables such as those in `kept`, with the labels of their axes."""
+        labels = self.labels | {"location": self.locations}
+        return xr.Dataset(variables, {axis: np.asarray(given) for axis, given in labels.items()})
 
     def run(self, table: FlowTable, transmission: Any, imports: Any = None) -> dict[str, Any]:
         return simulate(table, transmission, imports)

@@ -12,7 +12,7 @@ from bayescovid.inference.settings import Sampling
 from bayescovid.models.context import ArrayContext
 from bayescovid.models.observation.filter import at_observations, log_likelihood, run_filter
 from bayescovid.models.observation.noise import noise_of
-from bayescovid.models.projection import batches
+from bayescovid.models.projection import in_batches
 from bayescovid.progress import progress
 from bayescovid.results.fit import Fit
 from bayescovid.results.storage import make_tree
@@ -27,7 +27,7 @@ PRIOR_DRAWS = 500  # kept beside a posterior, for plots of one against the other
 def fit(model: "BayesianModel", data: xr.Dataset, method: str, engine: str, sampling: Sampling) -> Fit:
     """Fit by NUTS, the Laplace approximation or the mode."""
     began, setup = time.perf_counter(), model.prepare(data)
-    with progress("Compiling the model", show=sampling.progress):
+    with progress("Building the model", show=sampling.progress):
         from bayescovid.inference.density import Density  # here, as PyMC is slow to import
         from bayescovid.inference.run import infer
         from bayescovid.models.building import build
@@ -79,42 +79,38 @@ def _replay(
     o, shape = setup.observations, (latents.sizes["chain"], latents.sizes["draw"])
     flat = xr.Dataset({k: (v.dims[1:], v.values.reshape(-1, *v.shape[2:])) for k, v in latents.data_vars.items()})
     latest = [name for name in LATEST if name in model.quantities]
-    kept, densities, replicates = [], [], []
-    for batch in batches(shape[0] * shape[1], len(setup.locations)):
+
+    def run(batch: slice) -> tuple[ArrayContext, dict[str, np.ndarray]]:
         stored = flat.isel(draw=batch) if flat else None
         ctx = ArrayContext(setup.locations, batch.stop - batch.start, stored, (seed, batch.start, 1 + bool(flat)))
         values = model.declare(ctx, setup)
-        paths = model.trajectories(ctx, setup, values, [*o.streams, *latest])
+        paths = model.trajectories(ctx, setup, values, [*(o.streams if observe else ()), *latest])
         for name in latest:
-            ctx.record(f"latest_{name}", paths[name][-1], unit=LATEST[name])
-        kept.append(ctx.kept)
-        if observe:
-            expected, noise = np.stack([paths[name] for name in o.streams]), noise_of(ctx, values, o.streams)
-            filtered = run_filter(ctx, o, expected, noise, learn=bool(flat))
-            mean, excess = (at_observations(ctx, o, part) for part in (filtered.mean, filtered.excess))
-            generator = ctx.generator("replicates")
-            densities.append(log_likelihood(o.count, mean, excess).astype(np.float32))
-            replicates.append(
-                generator.poisson(np.minimum(generator.gamma(mean / excess, excess), 1e9)).astype(np.int32)
-            )
+            ctx.record(f"latest_{name}", paths[name][-1].copy(), unit=LATEST[name])
+        if not observe:
+            return ctx, {}
+        expected, noise = np.stack([paths[name] for name in o.streams]), noise_of(ctx, values, o.streams)
+        filtered = run_filter(ctx, o, expected, noise, learn=bool(flat))
+        mean, excess = (at_observations(ctx, o, part) for part in (filtered.mean, filtered.excess))
+        generator = ctx.generator("replicates")
+        return ctx, {
+            "log_likelihood": log_likelihood(o.count, mean, excess).astype(np.float32),
+            "predictive": generator.poisson(np.minimum(generator.gamma(mean / excess, excess), 1e9)).astype(np.int32),
+        }
 
     def whole(parts: list[Any]) -> np.ndarray:
         return np.concatenate(parts).reshape(*shape, *parts[0].shape[1:])
 
+    contexts, observed = zip(*in_batches(run, shape[0] * shape[1], len(setup.locations)), strict=True)
     draws = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     variables = {
-        name: xr.DataArray(
-            whole([part[name].values for part in kept]),
-            first.coords,
-            ("chain", *first.dims),
-            attrs=first.attrs,
-        )
-        for name, first in kept[0].items()
+        name: xr.Variable(("chain", *first.dims), whole([ctx.kept[name].values for ctx in contexts]), first.attrs)
+        for name, first in contexts[0].kept.items()
     }
-    groups = {"parameters": xr.Dataset(variables, draws)}
-    for group, parts in {"log_likelihood": densities, "predictive": replicates}.items() if observe else ():
-        groups[group] = _over_observations(setup, ("chain", "draw"), whole(parts)).assign_coords(draws)
-    return groups
+    groups = {"parameters": contexts[0].labelled(variables)}
+    for group in observed[0]:
+        groups[group] = _over_observations(setup, ("chain", "draw"), whole([parts[group] for parts in observed]))
+    return {name: group.assign_coords(draws) for name, group in groups.items()}
 
 
 def _over_observations(setup: "Setup", dims: tuple[str, ...], values: np.ndarray) -> xr.Dataset:

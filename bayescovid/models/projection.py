@@ -1,9 +1,11 @@
 """Running a fit's draws forward in NumPy, from the values in its tree."""
 
 import json
-from collections.abc import Iterator
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -20,12 +22,18 @@ if TYPE_CHECKING:
     from bayescovid.models.bayesian import BayesianModel, Setup
 
 PLACES_AT_ONCE = 1600  # draws times locations. It sets which random numbers a draw gets, so it is part of the format.
+MOST_THREADS = 4
+T = TypeVar("T")
 
 
-def batches(draws: int, locations: int) -> Iterator[slice]:
-    """Split the draws into runs that are small enough to stay in the processor's cache."""
+def in_batches(run: Callable[[slice], T], draws: int, locations: int) -> list[T]:
+    """Call `run`, in threads, on batches of draws that are small enough to stay in the processor's cache."""
     size = max(1, PLACES_AT_ONCE // locations)
-    return (slice(first, min(first + size, draws)) for first in range(0, draws, size))
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS))
+    try:
+        return list(pool.map(run, (slice(first, min(first + size, draws)) for first in range(0, draws, size))))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def flat_draws(group: xr.Dataset, most: int | None = None) -> xr.Dataset:
@@ -52,7 +60,8 @@ def project(model: "BayesianModel", tree: xr.DataTree, request: Request) -> xr.D
     ages = {"age": list(AGE_GROUPS)} if request.by_age else {}
     coords: dict[str, Any] = {"draw": np.arange(count), **ages, "location": setup.locations, "date": dates}
     results = {name: np.empty([len(labels) for labels in coords.values()]) for name in request.quantities}
-    for batch in batches(count, len(setup.locations)):
+
+    def run(batch: slice) -> None:
         ctx = ArrayContext(
             setup.locations,
             draws=batch.stop - batch.start,
@@ -76,6 +85,8 @@ def project(model: "BayesianModel", tree: xr.DataTree, request: Request) -> xr.D
                     paths[name] = reporter.counts(paths[name], rhythms[name], dates[0].day_of_week)
         for name, result in results.items():
             result[batch] = ctx.by_draw(paths[name][..., : len(dates), :]).swapaxes(-1, -2)
+
+    in_batches(run, count, len(setup.locations))
     return xr.Dataset({name: (list(coords), result) for name, result in results.items()}, coords)
 
 

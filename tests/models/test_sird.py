@@ -32,7 +32,7 @@ def test_trajectories_equal_a_plain_transcription(simulated):
     paths = model.trajectories(ctx, setup, values, model.quantities)
     for place, start in enumerate(setup.start):
         own = {name: np.asarray(value)[..., place] for name, value in values.items() if np.ndim(value)}
-        knots = ctx.kept["steps"].indexes["knot"]
+        knots = ctx.labels["knot"]
         active, population = own["initial_active_ratio"] * setup.crude_active[place], setup.population[place]
         susceptible = population - active
         for day, date in list(enumerate(setup.dates))[start:]:
