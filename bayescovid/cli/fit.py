@@ -43,9 +43,9 @@ def fit(
         raise InputError("A fit cannot go to standard output. Give --out the name of a file, such as fit.nc.")
     require_other_than(require_writable(out), [*data.files, config])
     specification = make_model(model, preset, intervention, config)
-    given = {"engine": engine, "draws": draws, "tune": tune, "chains": chains}
+    given: dict[str, Any] = {"engine": engine, "draws": draws, "tune": tune, "chains": chains}
     given |= {"target_accept": target_accept, "sampler": sampler}
-    sampling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    sampling = {name: value for name, value in given.items() if value is not None}
     for name in sampling:
         if name not in inspect.signature(specification.fit).parameters:
             raise InputError(f"The model {model} draws no samples, so --{name.replace('_', '-')} does not apply.")

@@ -86,7 +86,7 @@ class Layout(NamedTuple):
 
 
 def pruned(table: FlowTable) -> FlowTable:
-    """The same outputs from fewer flows: none at a fixed rate of 0, out of what stays empty, or into what nothing reads."""
+    """The same outputs from fewer flows: none at a fixed rate of 0, from an empty source, or to an unread target."""
     named = [*table.infectious, *(term.compartment for terms in table.outputs.values() for term in terms)]
     for name in set(named).difference(table.compartments):
         require_choice("compartment", name, table.compartments)

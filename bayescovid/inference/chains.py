@@ -27,6 +27,11 @@ if TYPE_CHECKING:
 # ArviZ's name for each statistic that is kept, where nutpie has another.
 STATS = {"depth": "tree_depth", "logp": "lp", "mean_tree_accept": "acceptance_rate"}
 KEPT = ("diverging", "energy", "n_steps", "step_size", *STATS.values())
+POLL_SECONDS = 3.0
+
+
+class DivergedError(Exception):
+    """A run was given up at a divergence."""
 
 
 class Chains(NamedTuple):
@@ -45,10 +50,12 @@ def run_nutpie(
     stops: Sequence[int],
     enough: Callable[[np.ndarray], bool] = lambda _: True,
     most_depth: int = 10,
+    wary: bool = False,
 ) -> Chains:
     """Run to each number of draws in `stops` in turn, until `enough` says so or the user interrupts.
 
-    Each chain has a thread, and waits at a stop for the others, so the draws do not depend on timing.
+    Each chain has a thread, and waits at a stop for the others, so the draws do not depend on timing. A `wary` run
+    raises `DivergedError` soon after any divergence.
     """
     kept: list[list[np.ndarray]] = [[] for _ in range(sampling.chains)]
     gate, limit, waiting, report, complete = threading.Condition(), 0, set[int](), lambda: None, True
@@ -85,7 +92,7 @@ def run_nutpie(
         chains=sampling.chains,
         cores=sampling.chains,
         seed=sampling.seed,
-        target_accept=sampling.target_accept,
+        target_accept=sampling.acceptance,
         maxdepth=most_depth,
         save_warmup=False,
         progress_bar=False,
@@ -94,17 +101,20 @@ def run_nutpie(
     try:
         for count in stops:
             ahead = (sampling.tune + count - limit) * sampling.chains
-            with (
-                progress(f"{label} to {count} draws" if limit else label, ahead, show=sampling.progress) as report,
-                gate,
-            ):
-                limit = sampling.tune + count
-                waiting.clear()
-                gate.notify_all()
-                while len(waiting) < sampling.chains:
-                    if not gate.wait(0.25):
-                        with suppress(TimeoutError):
-                            sampler.wait(timeout=0.001)  # raises the error that stopped it, if one did
+            stage = f"{label} to {count} draws" if limit else label
+            with progress(stage, ahead, show=sampling.progress) as report:
+                with gate:
+                    limit = sampling.tune + count
+                    waiting.clear()
+                    gate.notify_all()
+                arrived = False
+                while not arrived:
+                    with gate:
+                        arrived = gate.wait_for(lambda: len(waiting) == sampling.chains, POLL_SECONDS)
+                    with suppress(TimeoutError):
+                        sampler.wait(timeout=0.001)  # raises the error that stopped it, if one did
+                    if wary and min(map(len, kept)) > sampling.tune + 1 and _has_diverged(sampler):
+                        raise DivergedError
             if count == stops[-1] or enough(draws(count)):
                 break
     except KeyboardInterrupt:
@@ -121,15 +131,15 @@ def run_nutpie(
     return Chains(draws(count)[order], _stats(trace, count), complete)
 
 
+def _has_diverged(sampler: Any) -> bool:
+    """Chains that lag are padded, with NaN or with False."""
+    return bool((sampler.inspect()["sample_stats"]["diverging"].to_numpy() == 1).any())
+
+
 def _stop(sampler: Any) -> Any:
     try:
         return sampler.abort()
-    except (
-        ValueError,
-        RuntimeError,
-        KeyError,
-        IndexError,
-    ):  # no draw yet, or the error that is already on its way up
+    except (ValueError, RuntimeError, KeyError, IndexError):  # no draw yet, or an error that is already on its way up
         return None
 
 
@@ -171,7 +181,7 @@ def run_pymc(
                 cores=1,
                 random_seed=sampling.seed,
                 nuts_sampler="pymc",
-                nuts={"target_accept": sampling.target_accept, "max_treedepth": most_depth},
+                nuts={"target_accept": sampling.acceptance, "max_treedepth": most_depth},
                 compile_kwargs={"mode": pm.pytensorf.get_mode("FAST_COMPILE")},
                 progressbar=False,
                 compute_convergence_checks=False,

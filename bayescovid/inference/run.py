@@ -13,7 +13,7 @@ from bayescovid.inference.curvature import average
 from bayescovid.inference.frame import Frame
 from bayescovid.inference.laplace import laplace
 from bayescovid.inference.mode import find_mode
-from bayescovid.inference.settings import FIRST_DRAWS, Inference, Sampling
+from bayescovid.inference.settings import BOLD, CAUTIOUS, FIRST_DRAWS, Inference, Sampling
 from bayescovid.progress import progress
 from bayescovid.results.diagnostics import LEAST_ESS, MOST_R_HAT
 
@@ -36,7 +36,7 @@ def infer(density: "Density", start: np.ndarray, method: str, sampling: Sampling
             return Inference(density.unflatten(mode.frame.centre[None, None]), mode.reached)
         if method == "laplace":
             return laplace(density, mode, sampling)
-    return _nuts(density, explore(density, mode.frame, sampling), sampling, natural)
+    return _nuts(density, explore(density, mode.frame, sampling), sampling, natural, "Sampling")
 
 
 def explore(density: "Density", frame: Frame, sampling: Sampling) -> Frame:
@@ -55,8 +55,8 @@ def explore(density: "Density", frame: Frame, sampling: Sampling) -> Frame:
         return frame.whitened(average(density, frame, points[::2]))._replace(centre=frame.point(points.mean(axis=0)))
 
 
-def _nuts(density: "Density", frame: Frame, sampling: Sampling, natural: Natural) -> Inference:
-    from bayescovid.inference.chains import run_nutpie, run_pymc
+def _nuts(density: "Density", frame: Frame, sampling: Sampling, natural: Natural, label: str) -> Inference:
+    from bayescovid.inference.chains import DivergedError, run_nutpie, run_pymc
 
     checked: dict[int, xr.Dataset] = {}
 
@@ -69,8 +69,15 @@ def _nuts(density: "Density", frame: Frame, sampling: Sampling, natural: Natural
         worst, least = table["r_hat"].max(), min(table["ess_bulk"].min(), table["ess_tail"].min())
         return bool((worst <= MOST_R_HAT and least >= LEAST_ESS) or worst > HOPELESS_R_HAT)
 
+    stops, wary = [sampling.draws] if sampling.draws else STOPS, sampling.target_accept is None
     if sampling.sampler == "pymc":
-        chains = run_pymc(density, frame, sampling, "Sampling", sampling.draws or FIRST_DRAWS)
+        chains = run_pymc(density, frame, sampling, label, stops[0])
     else:
-        chains = run_nutpie(density, frame, sampling, "Sampling", [sampling.draws] if sampling.draws else STOPS, enough)
+        try:
+            chains = run_nutpie(density, frame, sampling, label, stops, enough, wary=wary)
+        except DivergedError:
+            cautious = replace(sampling, target_accept=CAUTIOUS)
+            result = _nuts(density, frame, cautious, natural, "Sampling again, in smaller steps")
+            note = f"A draw diverged with target_accept {BOLD}, so the chains were run afresh with {CAUTIOUS}."
+            return replace(result, notes=(note,))
     return Inference(latents(chains.z), chains.complete, chains.stats, convergence=checked.get(chains.z.shape[1]))

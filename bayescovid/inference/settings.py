@@ -9,6 +9,7 @@ from bayescovid.settings import require_count
 
 SAMPLERS = ("nutpie", "pymc")
 FIRST_DRAWS = 1000
+BOLD, CAUTIOUS = 0.93, 0.99  # the default target_accept, and that after a divergence
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Sampling:
     draws: int | None = None
     tune: int = 200
     chains: int = 4
-    target_accept: float = 0.93
+    target_accept: float | None = None
     sampler: str = "nutpie"
     progress: bool = True
 
@@ -29,8 +30,13 @@ class Sampling:
         require_count("tune", self.tune, 10)
         require_count("chains", self.chains, 1)
         require_choice("sampler", self.sampler, SAMPLERS)
-        if not (isinstance(self.target_accept, float) and 0 < self.target_accept < 1):
+        if not (isinstance(self.acceptance, float) and 0 < self.acceptance < 1):
             raise InputError(f"target_accept must lie between 0 and 1, but is {self.target_accept!r}.")
+
+    @property
+    def acceptance(self) -> float:
+        """The acceptance rate that tuning aims for."""
+        return BOLD if self.target_accept is None else self.target_accept
 
 
 @dataclass(frozen=True)
@@ -45,3 +51,4 @@ class Inference:
     stats: xr.Dataset | None = None
     pareto_k: float | None = None
     convergence: xr.Dataset | None = None
+    notes: tuple[str, ...] = ()

@@ -185,7 +185,7 @@ class BayesianModel(Model):
         draws: int | None = None,
         tune: int = Sampling.tune,
         chains: int = Sampling.chains,
-        target_accept: float = Sampling.target_accept,
+        target_accept: float | None = None,
         sampler: str = Sampling.sampler,
     ) -> Fit:
         """Fit the model.
@@ -204,8 +204,10 @@ class BayesianModel(Model):
             ``"fused"`` or ``"scan"``. The posterior is the same.
         draws
             Draws a chain. By default 1,000, and up to 3,000 while R-hat or the effective sample size needs more.
-        tune, chains, target_accept
+        tune, chains
             As in PyMC.
+        target_accept
+            As in PyMC. By default 0.93, and if a draw diverges, the chains are run afresh with 0.99.
         sampler
             ``"nutpie"``, or ``"pymc"`` for PyMC's own NUTS.
 

@@ -70,7 +70,7 @@ class GraphContext(Context):
     ) -> Any:
         if is_scale:
             self.scales.append(name)
-        if shared and getattr(sd, "ndim", 0):
+        if shared and getattr(sd, "ndim", None):
             sd = sd[..., 0]
         variable = pm.Normal(name, mean, sd, dims=self._dims(axes, shared))
         return variable[..., None] if shared else variable

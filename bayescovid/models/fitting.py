@@ -1,6 +1,7 @@
 """From a model and data to a `Fit`: run the inference, then replay its draws to fill the tree."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -57,7 +58,7 @@ def fit(model: "BayesianModel", data: xr.Dataset, method: str, engine: str, samp
             groups |= _prior_groups(model, setup, PRIOR_DRAWS, sampling.seed)
     settings = asdict(sampling) | {"engine": engine}
     del settings["progress"]
-    return _assemble(model, data, setup, groups, method, settings, began)
+    return _assemble(model, data, setup, groups, method, settings, began, result.notes)
 
 
 def sample_prior(model: "BayesianModel", data: xr.Dataset, draws: int, seed: int) -> Fit:
@@ -128,6 +129,7 @@ def _assemble(
     method: str,
     settings: dict[str, Any],
     began: float,
+    notes: Sequence[str] = (),
 ) -> Fit:
     fixed = {name: ((), row.mean, {"unit": row.unit}) for name, row in model.parameters.items() if not row.free}
     groups = groups | {
@@ -142,6 +144,6 @@ def _assemble(
         method=method,
         settings=settings,
         runtime=time.perf_counter() - began,
-        notes=[*setup.notes, *setup.observations.notes],
+        notes=[*setup.notes, *setup.observations.notes, *notes],
     )
     return Fit(tree, model)

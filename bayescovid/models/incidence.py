@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayescovid.errors import InputError
@@ -81,6 +82,5 @@ class IncidenceModel(Model):
 
 def latest(rt: xr.DataArray) -> xr.DataArray:
     """Each location's last estimate, as a parameter for the summary."""
-    return xr.DataArray(
-        rt.to_pandas().ffill(axis=1).iloc[:, -1].rename(None), attrs={"unit": "infections per infection"}
-    )
+    table: pd.DataFrame = rt.to_pandas()
+    return xr.DataArray(table.ffill(axis=1).iloc[:, -1].rename(None), attrs={"unit": "infections per infection"})

@@ -129,7 +129,7 @@ def _match(mean: float, lower: float, upper: float, sd: float | None, pooled: bo
             return np.log(mean - lower) - spread**2 / 2, spread
     if pooled:  # a scale mixture, whose far tail carries no weight and would overflow
         between = BETWEEN_SHARE * np.exp(2 * BETWEEN_LOG_SD * (np.clip(points, -4, 4) - BETWEEN_LOG_SD))
-        points, weights = np.outer(np.sqrt(1 - BETWEEN_SHARE + between), points), np.outer(weights, weights)
+        points, weights = np.kron(np.sqrt(1 - BETWEEN_SHARE + between), points), np.kron(weights, weights)
     if upper == inf:
         return np.log(mean - lower) - special.logsumexp(spread * points, b=weights), spread
 

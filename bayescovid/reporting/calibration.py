@@ -14,7 +14,7 @@ from bayescovid.errors import InputError, require_choice
 from bayescovid.reporting import style
 from bayescovid.results.fit import Fit
 
-SCENARIOS = {
+SCENARIOS: dict[str, dict[str, float]] = {
     "No change": {"reduction": 0},
     "Doubling in 6 days": {"doubling_after": 6},
     "Doubling in 9 days": {"doubling_after": 9},

@@ -1,7 +1,7 @@
 """Figures of a backtest's scores and of a calibration's ranks."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -28,13 +28,15 @@ def plot_scorecard(card: "Scorecard") -> Figure:
         for model, rows in card.scores[card.scores["quantity"] == quantity].groupby("model"):
             means, position = table.loc[model, quantity], models.index(model)
             turn, colour = divmod(position, len(style.PALETTE))
-            look = {"color": style.PALETTE[colour], "marker": "os^"[turn % 3], "markersize": 4}
+            look: dict[str, Any] = {"color": style.PALETTE[colour], "marker": "os^"[turn % 3], "markersize": 4}
             relative.plot(means["relative_log"], label=style.literal(model), **look)
             coverage.plot(means["coverage_95"], **look)
             coverage.plot(means["coverage_50"], linestyle="--", **look)
             if rows["pit"].notna().any():
-                pit.hist(rows["pit"], 10, (0, 1), density=True, histtype="step", color=look["color"], linewidth=1.4)
-        for ax, levels in [(relative, [1]), (coverage, [0.5, 0.95]), (pit, [1])]:
+                pit.hist(
+                    rows["pit"], 10, range=(0, 1), density=True, histtype="step", color=look["color"], linewidth=1.4
+                )
+        for ax, levels in [(relative, [1.0]), (coverage, [0.5, 0.95]), (pit, [1.0])]:
             for level in levels:
                 ax.axhline(level, color=style.GREY, linewidth=0.8, linestyle=":")
             style.title(ax, words.heading(quantity))

@@ -236,7 +236,7 @@ class _DateLabels(ticker.Formatter):
     """Day and month; the month alone on a crowded axis; month and year on a long one."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        day = (np.datetime64(mdates.get_epoch(), "D") + np.timedelta64(floor(x), "D")).item()
+        day = mdates.num2date(floor(x), tz="UTC")
         if day.day == 1 and np.ptp(self.axis.get_view_interval()) >= LONG_DAYS:  # type: ignore[union-attr]
             return f"{day:%b %Y}"
         return f"{day:%b}" if day.day == 1 and _days_an_inch(self.axis) > 62 else f"{day.day} {day:%b}"

@@ -121,7 +121,7 @@ class Diagnostics:
             lines.append(f"Pressed against a bound of the prior: {named(pressed.head(10), 'bound', 'g')}{more}")
         if not self.passed and self.complete:
             remedy = "Use method 'nuts' for bands." if self.method == "laplace" else "Try more draws."
-            lines.append("Try a higher target_accept." if self.divergences else remedy)
+            lines.append("Try a higher target_accept, such as 0.998." if self.divergences else remedy)
         return "\n".join(lines)
 
     __repr__ = __str__

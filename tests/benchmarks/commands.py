@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from importlib.metadata import version
+from pathlib import Path
 
 from tests.benchmarks.problem import files
 
@@ -57,6 +58,5 @@ if __name__ == "__main__":
         measure("fit by NUTS, warm", [*fit, "--out", saved], cache, say="Converged")
         measure("bands, 33 days", command("bands", saved, "--days", "33", "--out", f"{work}/bands.csv"), cache)
         measure("report", command("report", saved, "--out", f"{work}/report.html"), cache)
-        print(
-            f"The fit has {os.stat(saved).st_size / 1e6:.0f} MB, and the report {os.stat(f'{work}/report.html').st_size / 1e6:.1f} MB."
-        )
+        for name in ("europe.nc", "report.html"):
+            print(f"{name} has {Path(work, name).stat().st_size / 1e6:.1f} MB")

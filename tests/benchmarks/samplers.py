@@ -42,7 +42,7 @@ def numpyro_chain(frame, together, seed):
 
     begin, step = hmc(potential, algo="NUTS")
     start = np.random.default_rng(seed).uniform(-1, 1, density.size)
-    options = {"target_accept_prob": Sampling.target_accept, "adapt_mass_matrix": False, "step_size": 0.1}
+    options = {"target_accept_prob": Sampling(seed).acceptance, "adapt_mass_matrix": False, "step_size": 0.1}
     state, step = (
         begin(jax.numpy.asarray(start), TUNE, rng_key=jax.random.PRNGKey(seed), **options),
         jax.jit(step),
@@ -75,7 +75,8 @@ def report(label, frame, z, seconds, ours=None):
     points = np.apply_along_axis(frame.point, -1, z)
     ess = mixing(points)[:, 1]
     mean, error = points.mean(axis=(0, 1)), points.var(axis=(0, 1)) / ess
-    line = f"{label:24}{seconds:6.0f} s, least ESS {ess.min():4.0f}, median {np.median(ess):4.0f}, {ess.min() / seconds:.2f} a second"
+    line = f"{label:24}{seconds:6.0f} s, least ESS {ess.min():4.0f}, {ess.min() / seconds:.2f} a second"
+    line += f", median ESS {np.median(ess):.0f}"
     if ours is not None:
         gaps = (mean - ours[0]) / np.sqrt(error + ours[1])
         line += f"; means differ from ours by {gaps.std():.2f} standard errors (rms), {abs(gaps).max():.1f} at most"

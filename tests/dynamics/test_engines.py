@@ -119,7 +119,7 @@ def test_gradient_equals_finite_differences(seed, places):
 
 def test_a_misspelt_compartment_is_named():
     table = FlowTable([Flow("well", "ill", 1, by="infection")], {"il": 1}, {"well": 1}, {})
-    with pytest.raises(InputError, match="'il'. Did you mean 'ill'"):
+    with pytest.raises(InputError, match=r"'il'\. Did you mean 'ill'"):
         simulate(table, np.ones((2, 1)))
 
 

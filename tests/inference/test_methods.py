@@ -97,6 +97,16 @@ def test_going_on_past_a_stop_equals_one_long_run(density):
     assert straight.stats["lp"][2, 7] == pytest.approx(density(frame, straight.z[2, 7])[0])
 
 
+def test_a_divergence_starts_the_chains_afresh_unless_the_user_chose_the_step():
+    with pm.Model(coords={"location": range(4), "one": [0]}) as funnel:
+        spread = np.exp(pm.Normal("log_spread", dims="one")[0] * 3)
+        pm.Normal("reported", pm.Normal("effect", 0, spread, dims="location"), 1, observed=np.zeros(4))
+    funnel = Density(funnel, ["log_spread"])
+    default, bold, cautious = (run(funnel, "nuts", draws=500, target_accept=it) for it in (None, 0.93, 0.99))
+    assert bold.stats["diverging"].any() and not bold.notes
+    assert "afresh" in default.notes[0] and default.latents.identical(cautious.latents)
+
+
 def test_ctrl_c_keeps_the_draws_so_far(density):
     def interrupt_soon(_):
         threading.Timer(0.2, _thread.interrupt_main).start()

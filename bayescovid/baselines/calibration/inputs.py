@@ -80,7 +80,8 @@ class Inputs:
 
     def with_effect(self, **effect: Any) -> Self:
         """The same epidemic, with the measures' effect stated anew."""
-        return replace(self, **(dict.fromkeys(EFFECTS) | effect))
+        effects: dict[str, Any] = dict.fromkeys(EFFECTS) | effect
+        return replace(self, **effects)
 
     @property
     def _effects(self) -> list[str]:

@@ -118,7 +118,7 @@ def _elementwise(tape: Recorder, node: Apply, inputs: Sequence[Any]) -> Any:
     if name == "Sqr" or (name == "Pow" and not isinstance(inputs[1], Traced) and np.all(inputs[1] == 2)):
         return np.broadcast_to(apply(machine.MULTIPLY, x, x), shape)
     if name == "Pow" and isinstance(inputs[1], Traced) and not isinstance(inputs[0], Traced) and np.all(inputs[0] > 0):
-        return apply(machine.EXP, apply(machine.MULTIPLY, tape.constant(np.log(inputs[0])), operands[1]))
+        return apply(machine.EXP, apply(machine.MULTIPLY, tape.constant(np.log(inputs[0], dtype=float)), operands[1]))
     if name == "Clip":
         return apply(machine.MINIMUM, apply(machine.MAXIMUM, x, operands[1]), operands[2])
     if name in ("Neg", "Abs"):

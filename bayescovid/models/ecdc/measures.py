@@ -32,8 +32,8 @@ def contacts_under_measures(ctx: Context, setup: ECDCSetup, p: SimpleNamespace) 
     if ctx.scenario is not None:
         dates = setup.calendar(ctx.days_ahead)
         courses = [ctx.scenario.measures(course, dates, setup.locations) for course in courses]
-    now, *held = (_ramps(ctx, k, course, p.response_delay, setup.longest_delay) for k, course in enumerate(courses))
-    held = held[0] if held else now
+    ramped = [_ramps(ctx, k, course, p.response_delay, setup.longest_delay) for k, course in enumerate(courses)]
+    now, held = ramped[0], ramped[-1]
 
     def after_lifting(present: Any, past: Any) -> Any:
         return past + p.lifting_effect * (present - past) if keeps_effect else present

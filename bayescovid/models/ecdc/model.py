@@ -141,7 +141,7 @@ def _drifts(p: SimpleNamespace) -> bool:
 
 def _knots(setup: ECDCSetup, days_ahead: int) -> Knots:
     unsettled = setup.unsettled(days_ahead + 2 * KNOT_DAYS)
-    return Knots(setup.dates, setup.start, unsettled, anchored=setup.measures.any(axis=(0, 1)))
+    return Knots(setup.dates, setup.start, unsettled, anchored=setup.measures.max(axis=(0, 1)) > 0)
 
 
 def _contacts(ctx: Context, setup: ECDCSetup, values: Mapping[str, Any]) -> Any:

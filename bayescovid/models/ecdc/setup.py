@@ -112,7 +112,7 @@ def prepare(
             "there leaves out earlier infections, and number_import is scaled up to the first week's counts."
         )
     measures = _measures(data, dates)
-    if unmeasured := [name for name, found in zip(locations, measures.any(axis=(0, 1)), strict=True) if not found]:
+    if unmeasured := [name for k, name in enumerate(locations) if not measures[..., k].any()]:
         notes.append(f"No measure is known in {', '.join(unmeasured)}: only the drift can change contacts there.")
     activity = _activity(daily, data.indexes["date"], dates)
     return ECDCSetup(
@@ -171,7 +171,7 @@ def _measures(data: xr.Dataset, dates: pd.DatetimeIndex) -> np.ndarray:
     result = np.zeros((len(MEASURES), len(dates), data.sizes["location"]))
     for row, measure in enumerate(MEASURES if "measures" in data else ()):
         if measure in data.indexes["measure"]:
-            known = data["measures"].sel(measure=measure).transpose("date", "location").to_pandas()
+            known: pd.DataFrame = data["measures"].sel(measure=measure).transpose("date", "location").to_pandas()
             result[row] = known.ffill().fillna(0).reindex(dates, method="bfill")
     advice, order = MEASURES.index("stay_home_advice"), MEASURES.index("stay_home_order")
     result[advice] = np.maximum(result[advice], result[order])

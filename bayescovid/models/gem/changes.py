@@ -14,7 +14,7 @@ def measure_levels(data: xr.Dataset) -> pd.DataFrame:
     """By date and location: 2 under a stay-home order, 1 under any other measure, else 0."""
     levels = pd.DataFrame(0, data.indexes["date"], data.indexes["location"])
     for measure in data.indexes["measure"] if "measures" in data else ():
-        known = data["measures"].sel(measure=measure).transpose("date", "location").to_pandas()
+        known: pd.DataFrame = data["measures"].sel(measure=measure).transpose("date", "location").to_pandas()
         levels = np.maximum(levels, (known.ffill() > 0) * (2 if measure == ORDER else 1))
     return levels
 

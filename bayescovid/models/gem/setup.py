@@ -55,7 +55,7 @@ class GEMSetup(Setup):
     def periods(self, days_ahead: int) -> np.ndarray:
         """1 on the days from each change until the next, as (change, day, location)."""
         begun = np.arange(len(self.dates) + days_ahead)[:, None] >= self.change_days[:, None]
-        later = np.cumsum(begun[::-1], axis=0)[::-1] - begun
+        later: np.ndarray = np.cumsum(begun[::-1], axis=0)[::-1] - begun
         return 1.0 * (begun & (later == 0))
 
     def knots(self, days_ahead: int) -> Knots:
@@ -154,4 +154,4 @@ def _landmarks(deaths: Deaths) -> tuple[float, float, float]:
     opens_late = np.isnan(so_far[:first]).all() and np.nanmax(so_far[week]) >= ESTABLISHED
     counts, spans = deaths.counts[week], deaths.spans[week]
     usable = (counts >= 0) & (spans > 0)
-    return first, established, opens_late * max(counts[usable].sum(), 1) / max(spans[usable].sum(), 1)
+    return float(first), float(established), opens_late * max(counts[usable].sum(), 1) / max(spans[usable].sum(), 1)

@@ -140,7 +140,7 @@ class SIRD(BayesianModel):
         values["initial_active_ratio"] = pooling.declare_shifted(ctx, rows["initial_active_ratio"], shift)
 
         values["weekday_factor"] = _declare_weekdays(ctx, o.streams, values["weekday_spread"])
-        return values | declare_noise(ctx, rows, o.streams, observed=o.dense(1, len(setup.locations)).any(axis=0))
+        return values | declare_noise(ctx, rows, o.streams, observed=o.dense(1, len(setup.locations)).max(axis=0))
 
     def trajectories(
         self, ctx: Context, setup: SIRDSetup, values: Mapping[str, Any], wanted: Collection[str]
