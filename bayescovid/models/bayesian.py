@@ -51,7 +51,7 @@ class Setup:
 
     def calendar(self, days_ahead: int) -> pd.DatetimeIndex:
         """The dates, and so many more."""
-        return pd.date_range(self.dates[0], periods=len(self.dates) + days_ahead)
+        return pd.date_range(self.dates[0], periods=len(self.dates) + days_ahead, unit="ns")
 
 
 class _Choices(dict[str, Any]):

@@ -121,6 +121,8 @@ class Parameter:
 
 @cache
 def _match(mean: float, lower: float, upper: float, sd: float | None, pooled: bool) -> tuple[float, float]:
+    points: np.ndarray
+    weights: np.ndarray
     points, weights = np.polynomial.hermite_e.hermegauss(61)
     weights = weights / weights.sum()
     if upper == inf:

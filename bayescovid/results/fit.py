@@ -33,7 +33,7 @@ class Fit:
     Attributes
     ----------
     tree
-        An `xarray.DataTree` in ArviZ's layout, so ``az.loo(fit.tree)`` and ArviZ's plots work.
+        An `xarray.DataTree` in ArviZ's layout; see `to_arviz`.
     model
         The model that runs the draws forward. None for a point baseline, whose trajectories are in the tree.
 
@@ -294,6 +294,17 @@ class Fit:
         from bayescovid.reporting.fans import plot_fit  # here, as Matplotlib is slow to import
 
         return plot_fit(self, quantity, **options)
+
+    def to_arviz(self) -> Any:
+        """The fit as the installed ArviZ takes it: `tree` itself for ArviZ 1, and an ``InferenceData`` before that.
+
+        Examples
+        --------
+        >>> az.loo(fit.to_arviz())  # doctest: +SKIP
+        """
+        import arviz as az  # here, as it is slow to import
+
+        return az.from_datatree(self.tree) if az.__version__.startswith("0.") else self.tree
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one netCDF file, which `load` opens in this release and every later one."""

@@ -8,7 +8,7 @@ from bayescovid.inference.tape import trace
 
 
 def arithmetic(x, v):
-    return pt.log1p(pt.exp(x * v - x / (2 + v**2))) + pt.sqrt(abs(x) + 1) * pt.expm1(-v) + 1.5**v
+    return pt.log1p(pt.exp(x * v - x / (2 + v**2))) + pt.sqrt(abs(x) + 1) * pt.expm1(-v) + 1.3**v
 
 
 def corners(x, v):

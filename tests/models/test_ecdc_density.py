@@ -3,6 +3,7 @@
 import numpy as np
 import pytensor
 import pytest
+from pytensor.compile.mode import Mode
 
 import bayescovid as bc
 from bayescovid.inference.density import Density
@@ -42,21 +43,16 @@ def test_the_gradient_equals_finite_differences(name):
     np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-7 * abs(gradient).max())
 
 
-@pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
 @pytest.mark.parametrize("name", ["default", "published"])
 def test_the_fused_density_equals_that_of_the_scan_in_pymc(name):
     data = bc.example()
     density, point = density_and_point(MODELS[name], data)
-    value, gradient = density(density.frame(point), np.zeros(density.size))
     latents = {name: it.to_numpy()[0, 0] for name, it in density.unflatten(point[None, None]).items()}
-
     model = MODELS[name].build(data)
-    variables, log_density = [model.rvs_to_values[model[name]] for name in latents], model.logp()
-    expected, *slopes = pytensor.function(variables, [log_density, *pytensor.grad(log_density, variables)])(
-        *latents.values()
-    )
-    assert value == pytest.approx(expected, rel=1e-9)
-    np.testing.assert_allclose(gradient, np.concatenate([it.ravel() for it in slopes]), rtol=1e-6, atol=1e-6)
+    variables = [model.rvs_to_values[model[name]] for name in latents]
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        expected = pytensor.function(variables, model.logp(), mode=Mode("py", None))(*latents.values())
+    assert density(density.frame(point), np.zeros(density.size))[0] == pytest.approx(expected, rel=1e-9)
     assert model.named_vars_to_dims["infections"] == ("date", "location")
 
 

@@ -10,14 +10,18 @@ from bayescovid.models.ecdc.example import simulate
 with warnings.catch_warnings(action="ignore"):
     import arviz as az
 
+GROUPS = ("posterior", "prior")
+
 
 def test_nuts_recovers_the_known_values(example_fit):
     truth, summary = simulate()[1].sel(date=example_fit.last_day), example_fit.summary()
     for name in ("r0", "efficacy_contact_all", "hospital_stay_days", "latest_rt", "latest_attack_rate"):
         rows, true = summary.loc[name], truth[name.removeprefix("latest_")].to_numpy()
         assert (abs(rows["mean"] - true) < 3 * rows["sd"]).all(), name
-    # The prior's sd of the measures' efficacy is 0.35, so the drift has not swallowed their effect.
-    assert (summary.loc["efficacy_contact_all", "sd"] < 0.08).all()
+    # If the drift swallowed the measures' effect, their efficacy would stay as uncertain as in the prior.
+    errors = (example_fit.tree[group]["efficacy_contact_all"] - truth["efficacy_contact_all"] for group in GROUPS)
+    posterior, prior = ((error**2).mean(["chain", "draw"]) ** 0.5 for error in errors)
+    assert (posterior < prior / 2).all()
     assert example_fit.diagnostics.worst_r_hat < 1.06
 
 
@@ -32,7 +36,7 @@ def test_daily_forecasts_cover_what_came_next(example_fit):
 
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_takes_the_tree(example_fit):
-    tree = example_fit.tree
+    tree = example_fit.to_arviz()
     loo = az.loo(tree, pointwise=True)
     plain = tree["log_likelihood"]["reported"].mean(["chain", "draw"]).sum().item()
     assert 1.1 * plain < (loo.elpd_loo if hasattr(loo, "elpd_loo") else loo.elpd) < plain

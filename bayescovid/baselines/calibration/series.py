@@ -1,7 +1,7 @@
 """The inputs of Britton's method, estimated from one place's series of deaths."""
 
 from dataclasses import dataclass, replace
-from math import log
+from math import expm1, log
 from typing import Any
 
 import numpy as np
@@ -80,12 +80,16 @@ def calibrate(deaths: Deaths, intervention: pd.Timestamp | None, **given: Any) -
 
 
 def initial_doubling(so_far: pd.Series) -> float | None:
-    """The doubling time of the cumulative deaths, by least squares on their log. None if they show none."""
+    """The paper's d at which its daily steps grow as the cumulative deaths do. None if they show no growth.
+
+    Their growth is by least squares on the log. A step multiplies by ``1 + log(2) / d``, so d is a little shorter
+    than the time in which the deaths double.
+    """
     for part in (so_far[so_far >= ESTABLISHED], so_far):
         days = (part.index - so_far.index[0]).days
         if part.nunique() > 2 and days[-1] - days[0] >= LEAST_DAYS - 1:
             growth = np.polyfit(days, np.log(part.to_numpy()), 1)[0]
-            return log(2) / growth if growth > 0 else None
+            return log(2) / expm1(growth) if growth > 0 else None
     return None
 
 

@@ -14,7 +14,7 @@ from bayescovid.models.ecdc.model import ECDC
 from bayescovid.models.ecdc.setup import STREAMS
 from bayescovid.settings import require_count
 
-DATES = pd.date_range("2020-01-20", "2020-06-28")
+DATES = pd.date_range("2020-01-20", "2020-06-28", unit="ns")
 PLACES = pd.DataFrame(
     {
         "population": [10e6, 45e6, 5e6, 2e6],

@@ -25,14 +25,21 @@ def calibrated(data, **settings):
 
 @pytest.mark.parametrize(("r_after", "doubling_after"), [(19 / 12, 9), (0.625, -14)])
 def test_both_doubling_times_are_recovered(r_after, doubling_after):
-    counts = np.random.default_rng(0).poisson(papers_deaths(r_after))
+    counts = papers_deaths(r_after)
     fit = calibrated(dataset({"A": counts}, 2e6))
     found = fit.summary()["estimate"].droplevel("location")
-    assert found["doubling"] == pytest.approx(math.log(2) / math.log1p(1.5 * RECOVERY), rel=0.1)
-    assert found["doubling_after"] == pytest.approx(doubling_after, rel=0.15)
+    assert found["doubling"] == pytest.approx(3.5, rel=0.03)
+    assert found["doubling_after"] == pytest.approx(doubling_after, rel=0.03)
     assert fit.total("deaths")["value"].item() == pytest.approx(counts.sum(), rel=0.25)
     assert fit.simulated
     assert fit.draws("deaths", days=400).sizes["date"] >= 510
+
+
+@pytest.mark.parametrize("r_after", [19 / 12, 0.625])
+def test_chance_in_the_counts_moves_r_after_little(r_after):
+    counts = np.random.default_rng(0).poisson(papers_deaths(r_after), (9, 110))
+    found = calibrated(dataset(dict(zip("ABCDEFGHI", counts, strict=True)), 2e6)).summary().loc["r_after", "estimate"]
+    np.testing.assert_allclose(found, r_after, atol=0.25)
 
 
 def test_weekly_reports_give_the_same_as_daily_ones():
