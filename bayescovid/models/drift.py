@@ -13,7 +13,7 @@ from bayescovid.models.priors import Parameter
 KNOT_DAYS = 14
 _STEP: dict[str, Any] = {"pooling": "shared", "is_scale": True, "unit": "sd of log contacts per fortnight"}
 DRIFT_TABLE = (
-    Parameter("drift_calm", 0.2, 0.0, sd=0.05, **_STEP),
+    Parameter("drift_calm", 0.12, 0.0, sd=0.015, **_STEP),
     Parameter("drift_turbulent", 0.4, 0.0, sd=0.1, **_STEP),
     Parameter("drift_memory", 0.9, 0.3, 1.0, limits=(0.3, 1.0), pooling="shared", free=False, unit="correlation"),
 )

@@ -71,4 +71,7 @@ if __name__ == "__main__":
         streams = [name for name in ("deaths", "cases", "icu_occupancy") if name in model.quantities]
         card = bc.backtest(model, revised(), ORIGINS, method=method, quantity=streams, out=sys.argv[1])
         print(*(card.table(*by)[SCORES].round(3).to_string() for by in ([], ["origin"], ["horizon"])), sep="\n")
-        print(card.fits.to_string())
+        ties_split = (abs(card.scores["pit"] - 0.5) <= 0.25).groupby(card.scores["quantity"]).mean()
+        print(
+            f"50% coverage with ties split at random: {ties_split.round(3).to_dict()}", card.fits.to_string(), sep="\n"
+        )

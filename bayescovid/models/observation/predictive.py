@@ -119,7 +119,10 @@ class Reporter:
         """Log factors (step, place): sampled backward through the filter's history, then forward from its end."""
         level, variance = self.filtered.level, self.filtered.variance
         persistence, stationary = self.noise.persistence, self.noise.discrepancy
+        # The filter gives only a mean and a variance. Most series keep near the model and a few leave it far, so
+        # each path has a random scale, which makes it Laplace rather than normal.
         path = self.ctx.innovations(f"{self.stream} discrepancy", steps)
+        path *= np.sqrt(self._generator("volatility").standard_exponential(path.shape[1]))
         half = 0.0 if self.ctx.seed is None else 0.5  # the filter tracks the log of the factor's mean
         fresh, last = stationary * (1 - persistence**2), len(level) - 1
         path[last] = level[last] - half * variance[last] + np.sqrt(variance[last]) * path[last]
