@@ -83,7 +83,7 @@ def run_nutpie(
         [np.dtype(float)],
         [(1,)],
         ["slot"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, density.size),
+        make_initial_point_fn=partial(_start, density, frame),
     )
     sampler = nutpie.sample(
         model,
@@ -129,6 +129,14 @@ def run_nutpie(
             trace = _stop(sampler)
     order = trace["posterior"]["slot"].to_numpy()[:, 0, 0].astype(int)
     return Chains(draws(count)[order], _stats(trace, count), complete)
+
+
+def _start(density: "Density", frame: Frame, seed: int) -> np.ndarray:
+    """A random point, drawn towards the centre until the density there is finite."""
+    z, evaluate = np.random.default_rng(seed).uniform(-1, 1, density.size), density.for_thread(frame)
+    while abs(z).max() > 1e-6 and not np.isfinite(np.append(*evaluate(z))).all():
+        z /= 2
+    return z
 
 
 def _has_diverged(sampler: Any) -> bool:

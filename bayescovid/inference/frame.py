@@ -57,6 +57,9 @@ class Frame(NamedTuple):
         # Symmetric roots keep each axis as near as it can be to one variable, for the sampler's own rescaling.
         root, rotation = _symmetric(top[scales:, scales:])
         top[scales:, scales:], side[..., scales:] = root, side[..., scales:] @ rotation
+        # Where curvature is negative, the estimate of a ridge runs away. It is then begun afresh.
+        side *= (side**2).sum(axis=1, keepdims=True) < MOST_VARIANCE
+        top[scales:, :scales] *= (top[scales:, :scales] ** 2).sum(axis=0) < MOST_VARIANCE
         return Frame(self.centre, *map(np.ascontiguousarray, (top, side, _symmetric(blocks)[0])))
 
 

@@ -1,5 +1,6 @@
 """What was reported, drawn on a panel: the points of a stream, and bars for the measures in force."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from matplotlib.dates import date2num
 from matplotlib.transforms import Bbox, ScaledTranslation, TransformedBbox
 
 from bayescovid.data.schema import COUNTS, DAILY_STREAMS
+from bayescovid.errors import InputError
+from bayescovid.models.case_counts import with_cases
 from bayescovid.models.observation.selection import reports
 from bayescovid.reporting import style, words
 
@@ -27,6 +30,9 @@ class Observed:
     @classmethod
     def of(cls, data: xr.Dataset, stream: str, *, weekly: bool = False) -> "Observed":
         """The reports as they came, or for `weekly` those of the weeks that they cover exactly."""
+        if stream == "cases" and {"active", "recovered"} <= set(data):
+            with suppress(InputError):
+                data = with_cases(data)
         values, spans = (
             pd.DataFrame(part, data.indexes["date"], data.indexes["location"]) for part in reports(data, stream)
         )

@@ -23,10 +23,10 @@ def share_inside(curve: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> flo
 
 
 def lag(curve: np.ndarray, reference: np.ndarray) -> float:
-    """The whole days by which `curve` follows `reference`: the shift at which they correlate best.
+    """The whole days by which `curve` follows `reference`: the shift nearest to 0 at which their correlation peaks.
 
     Both are first averaged over 7 days, or a weekly rhythm that they share would decide. The result is NaN if
-    no shift makes them alike, or if the best is the furthest that could be tried.
+    no peak makes them alike. A far peak may be higher only because it leaves out the days that differ most.
     """
     curve, reference = (pd.Series(values).rolling(7).mean().to_numpy() for values in (curve, reference))
     found = {}
@@ -36,7 +36,7 @@ def lag(curve: np.ndarray, reference: np.ndarray) -> float:
         pair = pair[:, np.isfinite(pair).all(axis=0)]
         if pair.shape[1] >= LEAST_OVERLAP and (np.ptp(pair, axis=1) > 1e-9 * np.abs(pair).max(axis=1)).all():
             found[shift] = round(np.corrcoef(pair)[0, 1], 12)
-    best = max(found, key=found.__getitem__, default=None)
-    if best is None or found[best] < LEAST_CORRELATION or not min(found) < best < max(found):
-        return np.nan
-    return float(best)
+    for shift, correlation in found.items():
+        if correlation >= max(LEAST_CORRELATION, found.get(shift - 1, 2), found.get(shift + 1, 2)):
+            return float(shift)
+    return np.nan

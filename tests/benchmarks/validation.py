@@ -14,12 +14,12 @@ from tests.benchmarks.problem import files, real
 
 ORIGINS = ["2020-04-12", "2020-04-26", "2020-05-10", "2020-05-24"]
 MODELS = {
-    "default": (bc.ECDC(), "nuts"),
-    "published": (bc.ECDC(preset="published"), "nuts"),
-    "gem": (bc.GEM(), "nuts"),
-    "map": (bc.ECDC(), "map"),
+    "default": (bc.ECDC(), "nuts", {}),
+    "published": (bc.ECDC(preset="published"), "nuts", {"chains": 2, "draws": 250, "target_accept": 0.8}),
+    "gem": (bc.GEM(), "nuts", {}),
+    "map": (bc.ECDC(), "map", {}),
 }
-SCORES = ["targets", "relative_log", "coverage_50", "coverage_95", "bias", "not_converged"]
+SCORES = ["targets", "relative_log", "coverage_50", "coverage_95", "bias", "not_converged", "failed"]
 
 
 def revised():
@@ -67,9 +67,11 @@ if __name__ == "__main__":
         peak_icu(fit)
         contacts_and_attack_rates(fit)
     else:
-        model, method = MODELS[sys.argv[2]]
+        model, method, settings = MODELS[sys.argv[2]]
         streams = [name for name in ("deaths", "cases", "icu_occupancy") if name in model.quantities]
-        card = bc.backtest(model, revised(), ORIGINS, method=method, quantity=streams, out=sys.argv[1])
+        card = bc.backtest(
+            model, revised(), ORIGINS, method=method, quantity=streams, settings=settings, out=sys.argv[1]
+        )
         print(*(card.table(*by)[SCORES].round(3).to_string() for by in ([], ["origin"], ["horizon"])), sep="\n")
         ties_split = (abs(card.scores["pit"] - 0.5) <= 0.25).groupby(card.scores["quantity"]).mean()
         print(
