@@ -1,6 +1,6 @@
 """How far the ECDC model's headline results for three countries move under other priors.
 
-BAYESCOVID_DATA=... python tests/benchmarks/prior_sensitivity.py FOLDER
+BAYESCOVID_DATA=... python -m tests.benchmarks.prior_sensitivity FOLDER
 
 The folder keeps the fits, so that a rerun resumes.
 """

@@ -1,6 +1,6 @@
 """Time and memory of reading ECDC's whole-world file, and copies of it up to ten times the size.
 
-BAYESCOVID_DATA=... python tests/benchmarks/reading.py
+BAYESCOVID_DATA=... python -m tests.benchmarks.reading
 """
 
 import os

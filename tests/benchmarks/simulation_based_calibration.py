@@ -1,6 +1,6 @@
 """Simulation-based calibration of one Bayesian model, on the design of one place of the simulated example.
 
-python tests/benchmarks/simulation_based_calibration.py ecdc|gem|sird SIMULATIONS FOLDER
+python -m tests.benchmarks.simulation_based_calibration ecdc|gem|sird SIMULATIONS FOLDER
 
 The folder gets the rank plot, and keeps each simulation so that a longer run resumes.
 """

@@ -3,6 +3,8 @@
 import _thread
 import threading
 import warnings
+from signal import SIGINT, default_int_handler
+from signal import signal as set_handler
 
 import numpy as np
 import pymc as pm
@@ -107,7 +109,10 @@ def test_a_divergence_starts_the_chains_afresh_unless_the_user_chose_the_step():
     assert "afresh" in default.notes[0] and default.latents.identical(cautious.latents)
 
 
-def test_ctrl_c_keeps_the_draws_so_far(density):
+def test_ctrl_c_keeps_the_draws_so_far(density, request):
+    previous = set_handler(SIGINT, default_int_handler)  # a shell's background job ignores the signal
+    request.addfinalizer(lambda: set_handler(SIGINT, previous))
+
     def interrupt_soon(_):
         threading.Timer(0.2, _thread.interrupt_main).start()
         return False
