@@ -2,6 +2,7 @@
 
 python -m tests.benchmarks.validation europe.nc     the fit of 10 May 2020 beside published figures
 python -m tests.benchmarks.validation FOLDER MODEL  a backtest, kept in FOLDER; MODEL is a key of MODELS
+python -m tests.benchmarks.validation FOLDER autumn a backtest of Austria's second wave
 """
 
 import sys
@@ -19,6 +20,7 @@ MODELS = {
     "gem": (bc.GEM(), "nuts", {}),
     "map": (bc.ECDC(), "map", {}),
 }
+AUTUMN = ["2020-09-19", "2020-10-03", "2020-10-17", "2020-10-31"]
 SCORES = ["targets", "relative_log", "coverage_50", "coverage_95", "bias", "not_converged", "failed"]
 
 
@@ -61,19 +63,28 @@ def contacts_and_attack_rates(fit):
     print(fit.summary()["median"].groupby("parameter").median()[["r0", "lifting_effect", "latest_rt"]])
 
 
+def austria():
+    columns = {"date": "Meldedat", "icu_occupancy": "FZICU"}
+    beds = bc.read(real("national", "CovidFallzahlen.csv"), columns=columns, location="AT", where="Bundesland=Alle")
+    return bc.read(beds, real("ecdc", "response_2020-12.csv"), locations="AT")
+
+
+def show(card):
+    print(*(card.table(*by)[SCORES].round(3).to_string() for by in ([], ["origin"], ["horizon"])), sep="\n")
+    ties_split = (abs(card.scores["pit"] - 0.5) <= 0.25).groupby(card.scores["quantity"]).mean()
+    print(f"50% coverage with ties split at random: {ties_split.round(3).to_dict()}", card.fits.to_string(), sep="\n")
+
+
 if __name__ == "__main__":
     if len(sys.argv) == 2:
         fit = bc.load(sys.argv[1])
         peak_icu(fit)
         contacts_and_attack_rates(fit)
+    elif sys.argv[2] == "autumn":
+        show(bc.backtest(bc.ECDC(), austria(), AUTUMN, quantity="icu_occupancy", out=sys.argv[1]))
     else:
         model, method, settings = MODELS[sys.argv[2]]
         streams = [name for name in ("deaths", "cases", "icu_occupancy") if name in model.quantities]
-        card = bc.backtest(
-            model, revised(), ORIGINS, method=method, quantity=streams, settings=settings, out=sys.argv[1]
-        )
-        print(*(card.table(*by)[SCORES].round(3).to_string() for by in ([], ["origin"], ["horizon"])), sep="\n")
-        ties_split = (abs(card.scores["pit"] - 0.5) <= 0.25).groupby(card.scores["quantity"]).mean()
-        print(
-            f"50% coverage with ties split at random: {ties_split.round(3).to_dict()}", card.fits.to_string(), sep="\n"
+        show(
+            bc.backtest(model, revised(), ORIGINS, method=method, quantity=streams, settings=settings, out=sys.argv[1])
         )

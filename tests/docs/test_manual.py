@@ -64,9 +64,11 @@ def test_the_readmes_python_runs_without_a_warning(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"icu.pdf", "report.html"}
 
 
-@pytest.mark.docs
-def test_the_readmes_commands_run_on_the_real_files(real_data, tmp_path, monkeypatch):
-    """All but `fetch`, in whose place the files are laid out."""
+@pytest.mark.parametrize(
+    "brief", [pytest.param(True, marks=pytest.mark.docs), pytest.param(False, marks=pytest.mark.long)]
+)
+def test_the_readmes_commands_run_on_the_real_files(brief, real_data, tmp_path, monkeypatch):
+    """All but `fetch`, in whose place the files are laid out. The whole fit must converge; a brief one cannot."""
     (tmp_path / "ecdc").mkdir()
     for name in ECDC:
         (tmp_path / "ecdc" / name).symlink_to(real_data.resolve() / "ecdc" / name)
@@ -76,8 +78,10 @@ def test_the_readmes_commands_run_on_the_real_files(real_data, tmp_path, monkeyp
         if program == "make":
             assert re.search(rf"^{words[0]}:", page("Makefile"), re.M)
         elif words[0] != "fetch":
+            cut_short = brief and words[0] == "fit"
+            words += ["--chains", "2", "--tune", "50", "--draws", "50"] if cut_short else []
             with pytest.raises(SystemExit) as stop:
                 cli.main([name for word in words for name in sorted(glob.glob(word)) or [word]])  # noqa: PTH207
-            assert stop.value.code == 0, line
+            assert stop.value.code == (cli.FAILED_DIAGNOSTICS if cut_short else 0), line
     assert (tmp_path / "europe.html").read_text(encoding="utf-8").count('class="place"') == 31
     assert (tmp_path / "europe.html").stat().st_size < 15e6
