@@ -133,7 +133,9 @@ def _place(fit: Fit, fans: Sequence[Fan], code: str) -> Figure:
     figure, axes = style.sheet(len(fans), across, height=0.9 + 2.1 / across, **room)
     for ax, fan in zip(axes, fans, strict=True):
         fan.draw(ax, code, log=fan.quantity in REFERENCE)
-        style.title(ax, words.heading(fan.quantity), above=draw_measures(ax, fit.data, code))
+        unreported = fan.observed is not None and fan.observed.heights(code).empty
+        heading = words.heading(fan.quantity) + (" (no reports)" if unreported else "")
+        style.title(ax, heading, above=draw_measures(ax, fit.data, code))
         ax.set_ylabel(words.unit(fan.quantity), fontsize=style.SMALL, color=style.GREY)
     style.stamp(axes, simulated=fit.simulated, passed=fit.diagnostics.passed)
     style.legend(figure, axes)

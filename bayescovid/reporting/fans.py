@@ -117,13 +117,13 @@ class Fan:
         top = max(core, highest(centre, *bands))
         if not log:
             if self.quantity != "attack_rate":  # which cannot run away
-                top = min(top, HEADROOM * max(core, self.whole))
+                top = min(top, HEADROOM * max(core, 4 * self.whole))
             top = max(top, 3 * self.whole) or 1.0
             return -0.03 * top, 1.06 * top
         values = np.concatenate([part.ravel() for part in (centre, reported, *bands)])
         top = max(top, 10 * self.whole) or 1.0
         floor = 1.0 if "people" in words.unit(self.quantity) and top >= 10 else top / 1000
-        floor = 0.1 if self.quantity in REFERENCE else floor
+        floor = max(0.01, centre[centre > 0].min(initial=0.1)) if self.quantity in REFERENCE else floor
         return 0.6 * max(values[values > 0].min(initial=min(top, REFERENCE.get(self.quantity, top))), floor), 1.5 * top
 
 

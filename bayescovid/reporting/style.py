@@ -206,7 +206,7 @@ class _LogTicks(ticker.Locator):
         if high - low < 0.7:
             return ticker.MaxNLocator(4).tick_values(10**low, 10**high)
         powers = range(floor(low), int(high) + 1, ceil((high - low) / 6))
-        return [step * 10.0**power for power in powers for step in ((1, 2, 5) if high - low < 2 else (1,))]
+        return [step * 10.0**power for power in powers for step in ((1, 2, 5) if high - low < 2.4 else (1,))]
 
 
 def _days_an_inch(axis: Any) -> float:
