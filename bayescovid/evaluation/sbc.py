@@ -76,13 +76,8 @@ def sbc(
         if (tree := outcome.tree) is None:
             fits.append((outcome.index, FAILED, outcome.error, np.nan, False))
         else:
-            fits.append(
-                (
-                    outcome.index,
-                    *(tree.attrs[name] for name in ("status", "message", "runtime")),
-                    outcome.reused,
-                )
-            )
+            status, message, runtime = (tree.attrs[name] for name in ("status", "message", "runtime"))
+            fits.append((outcome.index, status, message, runtime, outcome.reused))
             rows += tree.to_dataset().to_dataframe().assign(simulation=outcome.index)[COLUMNS].to_numpy().tolist()
     tables = (
         pd.DataFrame(rows, columns=COLUMNS),

@@ -180,8 +180,8 @@ def _apply(row: Parameter, choice: Any) -> Parameter:
         row = replace(row, mean=float(choice), free=False, only=None)
     else:
         prior = construct(Prior, choice, "prior")
-        given = {key: value for key, value in vars(prior).items() if value is not None}
-        row = replace(row, **({"sd": None} | given), free=True, only=None)
+        given: dict[str, Any] = {key: value for key, value in vars(prior).items() if value is not None or key == "sd"}
+        row = replace(row, **given, free=True, only=None)
         Prior(row.mean, *row.bounds, sd=row.sd)  # checks the mean against the bounds that it inherited
     least, most = row.bounds if row.free else (row.mean, row.mean)
     if least < row.limits[0] or most > row.limits[1]:

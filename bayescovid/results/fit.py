@@ -321,8 +321,8 @@ class Fit:
         return f"{self.title}\n{self.diagnostics.verdict}"
 
     def _window(self, quantity: str, since: Any, until: Any, options: dict[str, Any]) -> xr.DataArray:
-        days = questions.days_to(until, self.last_day)
-        return questions.window(self.draws(quantity, **({"days": days} | options)), since, until)
+        options = {"days": questions.days_to(until, self.last_day), **options}
+        return questions.window(self.draws(quantity, **options), since, until)
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         table.attrs.update(simulated=self.simulated, passed=self.diagnostics.passed)
