@@ -22,4 +22,4 @@ def real_data():
 @pytest.fixture(scope="session")
 def example_fit():
     """A short run of NUTS on the simulated example."""
-    return bc.ECDC().fit(bc.example(), seed=1, chains=2, tune=150, draws=300, progress=False)
+    return bc.ECDC().fit(bc.example(), seed=1, chains=2, draws=800, progress=False)

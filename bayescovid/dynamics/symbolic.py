@@ -23,14 +23,18 @@ def build(table: FlowTable, transmission: Any, imports: Any, engine: str) -> Any
 
 
 def _pack(layout: Layout, values: list[Any], places: Any) -> tuple[Layout, Any]:
-    """Stack the coefficients (row, place). Plain numbers go last, as one block, to keep the graph small."""
-    numbers = [row for row, value in enumerate(values) if isinstance(value, int | float)]
-    others = [row for row in range(len(values)) if row not in numbers]
-    rows = [pt.as_tensor(values[row]).astype("float64") for row in others]
-    blocks = [row[None] if row.broadcastable == (False,) else pt.alloc(row, 1, places) for row in rows]
-    if numbers:
-        blocks.append(pt.alloc(np.array([[float(values[row])] for row in numbers]), len(numbers), places))
-    moved = np.argsort(others + numbers)
+    """Stack the coefficients (row, place).
+
+    Those that are the same everywhere go last, and are spread over the places in one step. Each such step makes
+    PyTensor copy the whole graph behind `places`.
+    """
+    rows = [pt.as_tensor(value).astype("float64") for value in values]
+    local = [k for k, row in enumerate(rows) if row.broadcastable == (False,)]
+    common = [k for k in range(len(rows)) if k not in local]
+    blocks = [rows[k][None] for k in local]
+    if common:
+        blocks.append(pt.alloc(pt.stack([rows[k].squeeze() for k in common])[:, None], len(common), places))
+    moved = np.argsort(local + common)
     parts = [np.column_stack([part[:, :-1], moved[part[:, -1]]]) for part in layout[1:]]
     return Layout(layout.sizes, *parts), pt.concatenate(blocks)
 

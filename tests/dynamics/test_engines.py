@@ -95,7 +95,8 @@ def value_and_gradient(table, engine, weights):
 def test_fused_values_and_gradients_equal_the_scans(seed, places):
     table, *point = random_problem(seed, places)
     weights = np.random.default_rng(seed).normal(size=(len(table(point[0]).outputs), DAYS, places))
-    fused, scan = (value_and_gradient(table, engine, weights)(*point) for engine in ("fused", "scan"))
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):  # or the scan's step is compiled
+        fused, scan = (value_and_gradient(table, engine, weights)(*point) for engine in ("fused", "scan"))
     for ours, theirs in zip(fused, scan, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-10)
 
