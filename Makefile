@@ -9,10 +9,10 @@ demo: $(VENV)/.core
 	$(BIN)/bayescovid demo --out demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 test-docs: $(VENV)/.dev
-	$(BIN)/pytest -m docs
+	$(BIN)/pytest -n 2 -m docs
 
 test-long: $(VENV)/.dev
 	$(BIN)/pytest -m long

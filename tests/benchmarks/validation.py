@@ -14,9 +14,10 @@ import bayescovid as bc
 from tests.benchmarks.problem import files, real
 
 ORIGINS = ["2020-04-12", "2020-04-26", "2020-05-10", "2020-05-24"]
+SHORT = {"chains": 2, "draws": 250, "target_accept": 0.8}
 MODELS = {
     "default": (bc.ECDC(), "nuts", {}),
-    "published": (bc.ECDC(preset="published"), "nuts", {"chains": 2, "draws": 250, "target_accept": 0.8}),
+    "published": (bc.ECDC(preset="published"), "nuts", SHORT),
     "gem": (bc.GEM(), "nuts", {}),
     "map": (bc.ECDC(), "map", {}),
 }
@@ -81,7 +82,7 @@ if __name__ == "__main__":
         peak_icu(fit)
         contacts_and_attack_rates(fit)
     elif sys.argv[2] == "autumn":
-        show(bc.backtest(bc.ECDC(), austria(), AUTUMN, quantity="icu_occupancy", out=sys.argv[1]))
+        show(bc.backtest(bc.ECDC(), austria(), AUTUMN, quantity="icu_occupancy", settings=SHORT, out=sys.argv[1]))
     else:
         model, method, settings = MODELS[sys.argv[2]]
         streams = [name for name in ("deaths", "cases", "icu_occupancy") if name in model.quantities]
