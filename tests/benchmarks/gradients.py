@@ -1,6 +1,7 @@
 """One gradient of the dynamics and of the whole log density by each engine, and how its cost grows."""
 
 import sys
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from types import SimpleNamespace
@@ -135,6 +136,7 @@ def show(title, rows):
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "No age structure is known for Simulated")
     data = europe()
     show("One gradient of the dynamics", dynamics(data, ["JAX"] if "--quick" in sys.argv else ["JAX", "Numba"]))
     show("One gradient of the whole log density", whole(data))

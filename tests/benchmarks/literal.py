@@ -21,7 +21,7 @@ def literal_scan(setup, values, transmission, imports):
     rate, severe = rates_of(p), pt.stack([age.severe for age in ages])
     people = setup.age_shares * setup.population
 
-    def step(transmission, imports, Z, E, M, SR, SC, SD, hR, hD, HR, HC, HD, IC, ID, T, tests, home_tests, dead):
+    def step(transmission, imports, Z, E, M, SR, SC, SD, hR, hD, HR, HC, HD, IC, ID, T, tests, home_tests, dead, *_):
         pressure = (M + (1 - p.contacts_reduction) * (SR + SC + SD + hR + hD + HR + HC + HD)).sum(axis=0)
         infected = -Z * pt.expm1(-transmission * pressure / setup.population)
         imported, onset = (Z - infected) * imports, rate.onset * E
@@ -46,7 +46,9 @@ def literal_scan(setup, values, transmission, imports):
         )
 
     first = [pt.as_tensor(people), *(pt.as_tensor(np.zeros_like(people)) for _ in range(16))]
-    states = pytensor.scan(step, [transmission, imports], first, return_updates=False)
+    used = [*shares, severe, *vars(rate).values(), p.contacts_reduction, p.seek_hospital, p.home_testing_rate]
+    constant = [it for it in used if isinstance(it, pt.TensorVariable)]  # or the scan takes in the priors behind them
+    states = pytensor.scan(step, [transmission, imports], first, constant, return_updates=False)
     _, _, _, SR, SC, SD, _, _, HR, HC, HD, IC, ID, T, tests, home_tests, dead = (it.sum(axis=1) for it in states)
 
     def yesterday(state):
