@@ -77,18 +77,21 @@ def _transform(matrix: np.ndarray, covariance: np.ndarray) -> None:
 
 @njit(cache=True)
 def _update(state: np.ndarray, covariance: np.ndarray, which: int, value: float, variance: float) -> None:
-    """Equations 28 to 31 for one measurement, in Joseph's form: a sum of two squares cannot lose definiteness."""
-    gain, keep = np.zeros(6), np.zeros((6, 6))
-    surprise = value - state[which]
+    """Equations 28 to 31 for one measurement, in Joseph's form: a sum of two squares cannot lose definiteness.
+
+    With gain K, that is (I - K H) P (I - K H)' + K R K'. H picks one row, so the products are written out.
+    """
+    p = covariance[which]
+    row = (p[0], p[1], p[2], p[3], p[4], p[5])  # a copy that needs no memory
+    surprise, weight = value - state[which], 1 / (row[which] + variance)
     for i in range(6):
-        gain[i] = covariance[i, which] / (covariance[which, which] + variance)
-        state[i] += gain[i] * surprise
-        keep[i, i] = 1.0
-        keep[i, which] -= gain[i]
-    _transform(keep, covariance)
-    for i in range(6):
-        for j in range(6):
-            covariance[i, j] += variance * (gain[i] * gain[j])
+        gain = row[i] * weight
+        state[i] += gain * surprise
+        kept = row[i] - gain * row[which]
+        for j in range(i + 1):
+            other = row[j] * weight
+            entry = (covariance[i, j] - gain * row[j]) - kept * other + variance * gain * other
+            covariance[i, j] = covariance[j, i] = entry
 
 
 @njit(cache=True)
