@@ -90,7 +90,7 @@ def value_and_gradient(table, engine, weights):
     return pytensor.function(inputs, [total, *pt.grad(total, inputs)], mode=PYTHON)
 
 
-@settings(max_examples=4)
+@settings(max_examples=6)
 @given(seeds, place_counts)
 def test_fused_values_and_gradients_equal_the_scans(seed, places):
     table, *point = random_problem(seed, places)

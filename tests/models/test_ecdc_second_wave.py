@@ -34,7 +34,6 @@ def two_waves():
 def test_a_fit_of_300_days_converges_and_follows_both_waves():
     data, rt = two_waves()
     fit = bc.ECDC().fit(data.isel(date=slice(DAYS)), seed=1, progress=False)
-    print(fit)
     assert fit.diagnostics.passed, fit.diagnostics
     settled = np.arange(LOCKDOWN + 21, DAYS - 14)
     found = fit.draws("rt").sel(date=DATES[settled]).median("draw")
