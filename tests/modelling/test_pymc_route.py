@@ -17,11 +17,14 @@ import xarray as xr
 from pytensor.compile.mode import Mode
 
 import bayescovid as bc
+from bayescovid.inference.density import Density
 from bayescovid.modelling import ArrayContext, BayesianModel
+from bayescovid.modelling.building import build
 from bayescovid.models.registry import MODELS, model_class
 from tests import simulated_delays
 
 BAYESIAN = [name for name in MODELS if issubclass(model_class(name), BayesianModel)]
+OLD_PYMC = pm.__version__.startswith("5.")
 PYTHON = Mode(linker="py", optimizer=None)
 
 
@@ -56,7 +59,7 @@ def trace_near_the_start(model, data, built, draws=4):
     }
     coords = {dim: list(built.coords[dim]) for dims, _ in latents.values() for dim in dims[2:]}
     posterior = xr.Dataset(latents, {"chain": [0], "draw": np.arange(draws), **coords})
-    if pm.__version__.startswith("5."):
+    if OLD_PYMC:
         import arviz
 
         return arviz.InferenceData(posterior=posterior)
@@ -160,20 +163,34 @@ def test_a_trace_of_another_question_is_refused(surveyed):
             BayesianModel.from_posterior(*arguments)
 
 
+def check_the_log_density(model, data, trace):
+    """What the sampler recorded for each draw, held to the fused kernels, which share no code with the scans."""
+    graph = build(model, model.prepare(model.screen(data).fitted), "fused", every_quantity=False)
+    density, posterior, stats = Density(graph.model, graph.scales), trace["posterior"], trace["sample_stats"]
+    points = [density.flatten(posterior.isel(chain=0, draw=k)) for k in range(posterior.sizes["draw"])]
+    ours = [density(density.preconditioner(point), np.zeros(density.size))[0] for point in points]
+    assert np.ptp(ours) > 1, "the chain did not move"
+    np.testing.assert_allclose(stats["lp" if "lp" in stats else "logp"][0], ours, atol=1e-3)
+
+
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::bayescovid.BayescovidWarning")
-@pytest.mark.parametrize("sampler", ["pymc", "nutpie"])
+@pytest.mark.parametrize("sampler", ["pymc", "nutpie"] if OLD_PYMC else ["nutpie"])
 @pytest.mark.parametrize("locations", [1, 2])
 @pytest.mark.parametrize("name", BAYESIAN)
 def test_compiled_sampling_agrees_with_fit(name, locations, sampler):
-    """PyMC 5's default sampler is its own, and PyMC 6's is nutpie."""
+    """PyMC 6's default sampler is nutpie. PyMC 5's is its own, which is so slow on a scan that it gets few draws."""
     model, data = model_class(name)(), simulated(name, locations)
+    options = {"draws": 200, "tune": 200} if sampler == "nutpie" else {"draws": 15, "tune": 40, "max_treedepth": 4}
+    if OLD_PYMC and sampler == "nutpie":
+        options["nuts_sampler"] = sampler
     with model.build(data) as built:
-        trace = pm.sample(200, tune=300, chains=2, nuts_sampler=sampler, random_seed=1, progressbar=False)
+        trace = pm.sample(chains=2, random_seed=1, progressbar=False, compute_convergence_checks=False, **options)
+    check_the_log_density(model, data, trace)
     theirs = check_the_route(model, data, built, trace).summary()
-    ours = model.fit(data, seed=1, chains=2, draws=500, progress=False).summary()
-    varies = ours["sd"] > 1e-9
-    assert (abs(theirs["median"] - ours["median"]) / ours["sd"])[varies].max() < 0.75
+    if sampler == "nutpie":
+        ours = model.fit(data, seed=1, chains=2, draws=500, progress=False).summary()
+        assert (abs(theirs["median"] - ours["median"]) / ours["sd"])[ours["sd"] > 1e-9].max() < 0.75
 
 
 @pytest.mark.long
