@@ -107,6 +107,10 @@ def long(code, seed):
     code.fit("to 1 November", seed, long_files(), until="2020-11-01")
 
 
+def published(code, seed):
+    code.fit("published preset", seed, files(), "--preset", "published")
+
+
 def scaling(code, seed):
     for count in (2, 5) if code.options.tiny else (30, 300):
         code.fit_in_python(f"{count} regions", seed, regions(count))
@@ -118,7 +122,7 @@ def backends(code, seed):
             code.fit_in_python(f"4 regions, {backend}", seed, regions(4), f', "backend": "{backend}"')
 
 
-PARTS = {part.__name__: part for part in (readme, approximate, country, demo, long, scaling, backends)}
+PARTS = {part.__name__: part for part in (readme, approximate, country, demo, long, published, scaling, backends)}
 
 
 def checkout(folder):

@@ -27,6 +27,7 @@ IFR = Parameter(
     "ifr", 0.01, 0.0, sd=0.004, unit="deaths per infection", meaning="The fatality risk; by default adjusted for age"
 )
 WELL_DETERMINED = {"efficacy_contact_all": 0.85}  # see `Parameter.centred`
+WEIGHTED = 0.8  # the same for all that `published` estimates, which its weights pin down
 
 
 @cache
@@ -77,5 +78,5 @@ def _parameter(row: dict, preset: str) -> Parameter:
         free=bool(calibrated) if preset == "published" else has_prior and not is_global,
         limits=(row["least"], row["most"]),
         only=calibrated if preset == "published" and calibrated not in ((), ("all",)) else None,
-        centred=WELL_DETERMINED.get(row["name"], 0.0),
+        centred=WEIGHTED if preset == "published" else WELL_DETERMINED.get(row["name"], 0.0),
     )
