@@ -1,5 +1,7 @@
 """The package's one error for bad input, and its one warning."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +12,14 @@ class InputError(ValueError):
 
 class BayescovidWarning(UserWarning):
     """The result stands, but something about it needs the reader's attention."""
+
+
+def warn(message: str | Warning, category: type[Warning] = BayescovidWarning) -> None:
+    """Warn at the user's own line, however deep in the package the cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:

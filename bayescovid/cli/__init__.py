@@ -1,5 +1,7 @@
 """The command line: parse, call the library, print. Commands import the library only when they run."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -28,10 +30,14 @@ COMMANDS = [
 ]
 BAD_INPUT = 2
 FAILED_DIAGNOSTICS = 3
+GARBAGE_THRESHOLD = 100_000  # new objects between searches; Python's 700 slows imports and figures by a tenth
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with its status."""
+    if arguments is None:  # the process is ours
+        gc.set_threshold(GARBAGE_THRESHOLD)
+        atexit.register(gc.freeze)  # a last search for garbage takes a second, and frees nothing that the exit does not
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_program)
     for name in COMMANDS:

@@ -19,8 +19,8 @@ from bayescovid.data.increments import increments, previous
 from bayescovid.data.locations import choose, country_code, display_name, identity, one_spelling, unmarked
 from bayescovid.data.options import Options
 from bayescovid.data.schema import AGE_GROUPS, COMPLETENESS, COUNTS, DAILY_STREAMS, MEASURES, WEEKLY
-from bayescovid.data.text import caution, listing
-from bayescovid.errors import InputError
+from bayescovid.data.text import listing
+from bayescovid.errors import InputError, warn
 
 
 def assemble(
@@ -259,9 +259,9 @@ def _note_unmatched(extracts: Sequence[Extract], present: Sequence[str]) -> None
         named = sorted(locations_of(extract))
         unmatched = sorted(set(named).difference(present))
         if named and unmatched == named:
-            caution(f"{extract.name} is not used: there are no counts for its locations ({listing(named, 5)}).")
+            warn(f"{extract.name} is not used: there are no counts for its locations ({listing(named, 5)}).")
         elif near := [name for name in unmatched[:100] if get_close_matches(name, regions, cutoff=0.85)]:
-            caution(f"{extract.name}: there are no counts for {listing(near, 5)}, which is not used. Is it misspelt?")
+            warn(f"{extract.name}: there are no counts for {listing(near, 5)}, which is not used. Is it misspelt?")
 
 
 def _days(frames: Sequence[tuple[str, str, pd.DataFrame]], chosen: Sequence[str]) -> np.ndarray:

@@ -9,7 +9,8 @@ import xarray as xr
 
 from bayescovid.data.locations import EUROPE
 from bayescovid.data.schema import AGE_GROUPS
-from bayescovid.data.text import caution, listing
+from bayescovid.data.text import listing
+from bayescovid.errors import warn
 
 
 @cache
@@ -42,7 +43,7 @@ def age_shares(data: xr.Dataset) -> xr.DataArray:
         own = data["age_shares"].transpose("location", "age").to_numpy()
         people = np.where(np.isnan(own), people, own)
     if (unknown := np.isnan(people).any(axis=1)).any():
-        caution(
+        warn(
             f"No age structure is known for {listing(locations[unknown])}, so Europe's is used. "
             "To give your own, add a file with the columns location, age and population."
         )

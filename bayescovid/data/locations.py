@@ -8,8 +8,8 @@ from functools import cache
 
 import pycountry
 
-from bayescovid.data.text import caution, clean, key, listing
-from bayescovid.errors import InputError
+from bayescovid.data.text import clean, key, listing
+from bayescovid.errors import InputError, warn
 
 # The EU, the EEA and the United Kingdom: the 31 countries of ECDC's report.
 EUROPE = (
@@ -121,7 +121,7 @@ def choose(wanted: str | Iterable[str], present: Sequence[str], names: Mapping[s
         if key(name) == "europe" and (europe := [country for country in EUROPE if country in present]):
             chosen += europe
             if absent := [country for country in EUROPE if country not in europe]:
-                caution(f"The data have nothing for {len(absent)} of the 31 countries: {listing(absent, 31)}.")
+                warn(f"The data have nothing for {len(absent)} of the 31 countries: {listing(absent, 31)}.")
         elif found := find(name):
             chosen.append(found)
         else:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution, clean, quote
-from bayescovid.errors import InputError
+from bayescovid.data.text import clean, quote
+from bayescovid.errors import InputError, warn
 
 MISSING = {
     "",
@@ -120,7 +120,5 @@ def _from_habit(table: Table, texts: Sequence[str]) -> str | None:
     if mark == ("," if table.delimiter == ";" else ".") or all(text.endswith("000") for text in marked):
         return None
     if table.delimiter not in (",", ";"):
-        caution(
-            f"{table.name}: the comma in {quote(marked[0])} is taken to mark thousands. If not, pass --decimal ','."
-        )
+        warn(f"{table.name}: the comma in {quote(marked[0])} is taken to mark thousands. If not, pass --decimal ','.")
     return other

@@ -23,9 +23,9 @@ from bayescovid.data.provenance import Reading, reading, with_reading
 from bayescovid.data.statements import Completeness, with_completeness, without_days
 from bayescovid.data.table import Table
 from bayescovid.data.tabulate import from_frame, tabulate
-from bayescovid.data.text import caution, listing, quote
+from bayescovid.data.text import listing, quote
 from bayescovid.data.unpack import File, files_in
-from bayescovid.errors import InputError
+from bayescovid.errors import InputError, warn
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | xr.Dataset
 # Problems that would spoil a fit unnoticed, and so are warned of as well as listed.
@@ -261,7 +261,7 @@ def _recognise(sheets: Sequence[Table], tables: Sequence[Table], options: Option
                 layouts.advice(unread[0], options) + (f" Other sheets, for --sheet: {others}." if others else "")
             )
         names = listing(table.name.rpartition(", sheet ")[2] for table in unread)
-        caution(f"{unread[0].name.rpartition(', sheet ')[0]}: no dated counts were recognised in the sheet {names}.")
+        warn(f"{unread[0].name.rpartition(', sheet ')[0]}: no dated counts were recognised in the sheet {names}.")
     return [extract for extract in extracts if extract]
 
 
@@ -281,6 +281,4 @@ def _warn(data: xr.Dataset) -> None:
     for kind, rows in found[found["kind"].isin(_SERIOUS)].groupby("kind"):
         first, series = rows.iloc[0], len(rows.drop_duplicates(["location", "stream"]))
         more = f" The same goes for {series - 1} more series; `bayescovid read` lists them." if series > 1 else ""
-        caution(
-            f"{first['location']} {first['stream']}, from {first['start']:%Y-%m-%d}: {kind}: {first['detail']}.{more}"
-        )
+        warn(f"{first['location']} {first['stream']}, from {first['start']:%Y-%m-%d}: {kind}: {first['detail']}.{more}")

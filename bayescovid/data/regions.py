@@ -8,7 +8,8 @@ import pycountry
 
 from bayescovid.data.locations import EUROPE, country_code
 from bayescovid.data.options import Options
-from bayescovid.data.text import caution, key, listing
+from bayescovid.data.text import key, listing
+from bayescovid.errors import warn
 
 COUNTRY_CODES = ("countrycode", "isocode", "iso2", "iso3", "geoid")
 COUNTRY_NAMES = ("country", "countryname", "countryregion", "countries", "entity", "nation", "land")
@@ -44,9 +45,7 @@ def regions_among(
     parent, parts = _parent(names)
     either = len(parts) == len(names)
     if subnational and either and not header.startswith("region"):
-        caution(
-            f"{source}: {listing(countries, 5)} are taken as regions. If they are countries, pass --assume countries."
-        )
+        warn(f"{source}: {listing(countries, 5)} are taken as regions. If they are countries, pass --assume countries.")
         return countries
     if header in COUNTRY_CODES or header.startswith("country"):
         return []
@@ -57,7 +56,7 @@ def regions_among(
         or (either and (subnational or not familiar) and (parent == "US" or len(names) > 2))
         or (subnational and not header.startswith("region"))
     ):
-        caution(
+        warn(
             f"{source}: {listing(countries, 5)} is read as a country, with that country's code, population and ages. "
             "If it is a region, pass --assume regions; if not, --assume countries."
         )

@@ -14,7 +14,7 @@ from bayescovid.data.extract import PER_100K, Extract
 from bayescovid.data.options import Options
 from bayescovid.data.schema import COUNTS
 from bayescovid.data.unpack import DATE_IN_NAME, File
-from bayescovid.errors import InputError
+from bayescovid.errors import InputError, warn
 
 
 def group(files: Iterable[File], options: Options) -> list[list[tuple[int, File]]]:
@@ -52,7 +52,7 @@ def stack(
             extracts = read(file)
         for warning in caught:
             if (gist := re.sub(r"\d", "", str(warning.message))) not in said:
-                warnings.warn(warning.message, stacklevel=2)
+                warn(warning.message)
                 said.add(gist)
         now = _counts(extracts)
         cells = now.index.to_frame(index=False)

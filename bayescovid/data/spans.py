@@ -10,8 +10,8 @@ from bayescovid.data.extract import Extract
 from bayescovid.data.findings import runs
 from bayescovid.data.options import Options
 from bayescovid.data.schema import DAILY_STREAMS, WEEKLY
-from bayescovid.data.text import caution, listing
-from bayescovid.errors import InputError
+from bayescovid.data.text import listing
+from bayescovid.errors import InputError, warn
 
 
 def settle_spans(extract: Extract, options: Options) -> Extract:
@@ -66,7 +66,7 @@ def _drop_overlaps(extract: Extract, variable: str) -> None:
     if rolling:
         extract.layout += f"; {variable} without weeks that overlap"
         if not extract.turns_weekly:
-            caution(f"{extract.name}: the weeks of {variable} overlap, so {rolling:,} of its totals are passed over.")
+            warn(f"{extract.name}: the weeks of {variable} overlap, so {rolling:,} of its totals are passed over.")
     extract.series[variable] = frame[keep]
 
 
@@ -90,7 +90,7 @@ def _weeks_among_zeros(extract: Extract, *, in_part: bool) -> None:
     if changed:
         extract.layout += f"; {listing(changed)} as weekly totals where they come once a week"
         if not in_part:
-            caution(
+            warn(
                 f"{extract.name}: {listing(changed)} come on one day of the week only, and are read as totals of the "
                 "week that ends on it. If they are for single days, pass --assume daily."
             )
@@ -179,7 +179,7 @@ def _opening_totals(extract: Extract) -> None:
     for stream, frame in daily.items():
         own = frame[frame["location"].isin(opening.intersection(frame["location"][frame["day"] == first]))]
         extract.series[f"cumulative_{stream}"] = own.assign(value=own.groupby("location")["value"].cumsum())
-    caution(
+    warn(
         f"{extract.name}: the counts of {iso(first)} for {listing(sorted(opening), 5)} are far above those "
         "that follow, and are taken as totals to date, which fits leave out. "
         "If they are one day's, pass --assume daily."

@@ -17,9 +17,9 @@ from bayescovid.data import limits
 from bayescovid.data.decode import decode
 from bayescovid.data.options import Options
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution, clean, key, listing, quote
+from bayescovid.data.text import clean, key, listing, quote
 from bayescovid.data.unpack import is_zip
-from bayescovid.errors import InputError, unknown
+from bayescovid.errors import InputError, unknown, warn
 
 _HEAD = 60  # rows in which to look for the header
 _Row = tuple[int, list[Any]]
@@ -155,6 +155,6 @@ def _under_header(name: str, rows: Iterable[_Row], known: Collection[str], *, ra
         if len(cells) > limits.MAX_TABLE_CELLS:
             raise InputError(f"{name} has more than {limits.MAX_TABLE_CELLS:,} cells. Cut it to what you need.")
     if short:
-        caution(f"{name}, line {listing(short, 5)}: fewer cells than headers. The last columns are taken as missing.")
+        warn(f"{name}, line {listing(short, 5)}: fewer cells than headers. The last columns are taken as missing.")
     grid = np.fromiter(cells, dtype=object, count=len(cells)).reshape(-1, width)
     return Table(name, tuple(headers), grid, np.array(lines), header_line) if lines else None

@@ -5,9 +5,6 @@ import shlex
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
-from warnings import warn
-
-from bayescovid.errors import BayescovidWarning
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\u00ad\u200b\u200e\u200f\ufeff]")
 
@@ -40,8 +37,3 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 def option(name: str, value: str) -> str:
     """An option as it is typed at a shell."""
     return f"--{name} {shlex.quote(value)}"
-
-
-def caution(message: str) -> None:
-    """Tell the user of something that does not stop the reading."""
-    warn(message, BayescovidWarning, stacklevel=2)

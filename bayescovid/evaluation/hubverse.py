@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayescovid.data.schema import STREAMS
-from bayescovid.data.text import caution
-from bayescovid.errors import InputError
+from bayescovid.errors import InputError, warn
 from bayescovid.evaluation.ensemble import Ensemble
 from bayescovid.evaluation.hubfiles import END_COLUMNS
 from bayescovid.evaluation.scorecard import file_name
@@ -114,7 +113,7 @@ def hubverse(
     table = build(fit, round_, choose_entries(round_, wanted, streams), options)
     check(table, round_)
     if fit.simulated:
-        caution("A hub's file cannot say that its forecast is of SIMULATED data. Do not submit this one.")
+        warn("A hub's file cannot say that its forecast is of SIMULATED data. Do not submit this one.")
     dates = [name for name in (round_.column, *END_COLUMNS) if name in table]
     table = table.astype(dict.fromkeys(dates, "datetime64[ns]"))
     if path is not None:

@@ -16,7 +16,7 @@ from typing import Any
 import loky
 import xarray as xr
 
-from bayescovid.errors import BayescovidWarning, InputError
+from bayescovid.errors import InputError, warn
 from bayescovid.evaluation.keys import code_key, digest, question_key
 from bayescovid.files import atomic_write
 from bayescovid.modelling.base import Model
@@ -83,7 +83,7 @@ def run(jobs: Sequence[Job], executor: Executor | None, folder: Path | None, sho
                 continue
             if their_code != code:
                 message = "A worker has other versions of bayescovid or its libraries. A rerun will redo its fits."
-                warnings.warn(message, BayescovidWarning, stacklevel=2)
+                warn(message)
             if folder:
                 with atomic_write(jobs[index].path(folder, their_code)) as scratch:
                     tree.to_netcdf(scratch, engine="h5netcdf")

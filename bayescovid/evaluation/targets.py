@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayescovid.data.schema import LEVEL_STREAMS, STREAMS
-from bayescovid.data.text import caution, listing
-from bayescovid.errors import InputError, require_choice
+from bayescovid.data.text import listing
+from bayescovid.errors import InputError, require_choice, warn
 from bayescovid.evaluation.ensemble import Ensemble, combine
 from bayescovid.modelling.components.observation.selection import reports
 from bayescovid.results.bands import by_week
@@ -113,7 +113,7 @@ def only_fitted(fit: Fit | Ensemble, forecasts: Forecasts) -> Forecasts:
     if not kept:
         raise InputError(f"There is nothing to write for {cause}")
     if gaps:
-        caution(f"Left out {cause}")
+        warn(f"Left out {cause}")
     return kept
 
 

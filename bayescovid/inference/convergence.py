@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from scipy.special import ndtri
 
-from bayescovid.inference.threads import in_threads
+from bayescovid.threads import in_threads
 
 SCALARS_AT_ONCE = 16
 
@@ -32,13 +32,13 @@ def _of_batch(values: np.ndarray, by_half_rank: np.ndarray) -> np.ndarray:
     whole[~finite] = 0
     half = whole.shape[2] // 2
     split = np.concatenate([whole[..., :half], whole[..., -half:]], axis=1)
-    ordered, flat = np.sort(whole.reshape(len(whole), -1)), split.reshape(len(split), -1)
+    flat = split.reshape(len(split), -1)
+    order = np.argsort(flat)
+    ordered = np.sort(whole.reshape(len(whole), -1)) if split.size < whole.size else np.take_along_axis(flat, order, 1)
     before, share = np.divmod(np.array([0.05, 0.5, 0.95]) * (ordered.shape[1] - 1), 1)
     below, above = ordered[:, before.astype(int)], ordered[:, before.astype(int) + 1]
     low, median, high = (below + (above - below) * share).T
-    bulk, folded = (
-        it.reshape(split.shape) for it in _normal_scores(flat, np.argsort(flat), median.copy(), by_half_rank)
-    )
+    bulk, folded = (it.reshape(split.shape) for it in _normal_scores(flat, order, median.copy(), by_half_rank))
     with np.errstate(all="ignore"):
         r_hat = np.maximum(_r_hat(bulk), _r_hat(folded))
     tails = np.minimum(*(_ess((split <= limit[:, None, None]) * 1.0) for limit in (low, high)))

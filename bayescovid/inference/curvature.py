@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayescovid.inference.preconditioner import BlockArrowMatrix, Preconditioner
-from bayescovid.inference.threads import MAX_THREADS, in_threads
+from bayescovid.threads import MAX_THREADS, in_threads
 
 if TYPE_CHECKING:
     from bayescovid.inference.density import Density

@@ -1,6 +1,5 @@
 """A PyMC model's log density and its gradient, over one vector."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from math import prod
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayescovid.errors import BayescovidWarning
+from bayescovid.errors import warn
 from bayescovid.inference.compiled import compile_density
 from bayescovid.inference.preconditioner import Preconditioner
 from bayescovid.inference.tape import trace
@@ -45,11 +44,9 @@ class Density:
                 self(self.preconditioner(np.zeros(self.size)), np.zeros(self.size))  # Numba compiles at the first call
             except Exception as error:  # if the model itself is at fault, PyTensor will raise it again
                 self.backend = "pytensor"
-                warnings.warn(
+                warn(
                     f"The tape for the log density could not be built ({type(error).__name__}: {error}). PyTensor "
-                    "compiles it instead, which gives the same posterior but can take some minutes.",
-                    BayescovidWarning,
-                    stacklevel=2,
+                    "compiles it instead, which gives the same posterior but can take some minutes."
                 )
         if self.backend == "pytensor":
             play = compile_density(graph, shapes)

@@ -13,7 +13,7 @@ from bayescovid.inference.chains import Chains
 from bayescovid.inference.curvature import average
 from bayescovid.inference.preconditioner import BlockArrowMatrix
 from bayescovid.inference.settings import FIRST_DRAWS, Sampling
-from bayescovid.inference.threads import in_threads
+from bayescovid.threads import in_threads
 
 ROUNDS, HESSIANS, MOVES, GRADIENTS = 3, 4, 4, 32  # the last three for each round, each round, and each move
 WEIGHT = 0.3  # of each new measurement, which is noisy

@@ -223,7 +223,7 @@ class ArrayContext(Context):
         """A stored variable, as (*axes, batch)."""
         assert self.stored is not None
         variable = self.stored.variables[name]
-        values = np.moveaxis(variable.values, variable.dims.index("draw"), -1)
+        values = np.moveaxis(np.asarray(variable.data, dtype=float), variable.dims.index("draw"), -1)
         if "location" not in variable.dims:
             return np.repeat(values, len(self.locations), axis=-1)
         return values.swapaxes(-1, -2).reshape(*values.shape[:-2], -1)

@@ -1,6 +1,5 @@
 """Cases, deaths and recoveries as the Rt methods need them, from whichever streams the data have."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescovid.errors import BayescovidWarning, InputError
+from bayescovid.errors import InputError, warn
 from bayescovid.modelling.components.observation.selection import reports
 
 
@@ -75,5 +74,5 @@ def listed(locations: Sequence[str] | pd.Index | pd.Series) -> str:
 
 def warned(message: str) -> str:
     """Raise a note as a warning too, and return it."""
-    warnings.warn(message, BayescovidWarning, stacklevel=4)
+    warn(message)
     return message

@@ -123,7 +123,7 @@ def _replay(model: "BayesianModel", setup: "Setup", latents: xr.Dataset, seed: i
     precision = np.float32 if flat and shape != (1, 1) else float
 
     def run(batch: slice) -> tuple[ArrayContext, dict[str, np.ndarray]]:
-        stored = flat.isel(draw=batch).astype(float) if flat else None
+        stored = flat.isel(draw=batch) if flat else None
         ctx = ArrayContext(setup.locations, batch.stop - batch.start, stored, (seed, batch.start, 1 + bool(flat)))
         values = model.declare(ctx, setup)
         paths = model.trajectories(ctx, setup, values, [*o.streams, *latest])
@@ -131,7 +131,9 @@ def _replay(model: "BayesianModel", setup: "Setup", latents: xr.Dataset, seed: i
             ctx.record(f"latest_{name}", paths[name][-1].copy(), unit=LATEST[name])
         mean, overdispersion = model.predict(ctx, setup, values, paths, learn=bool(flat))
         generator = ctx.generator("replicates")
-        ctx.stored, ctx.kept = None, {name: it.astype(precision) for name, it in ctx.kept.items()}  # to spare memory
+        ctx.stored = None
+        for it in ctx.kept.values():  # to spare memory
+            it.data = it.data.astype(precision)
         return ctx, {
             "log_likelihood": log_likelihood(o.count, mean, overdispersion).astype(np.float32),
             "predictive": generator.poisson(

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from bayescovid.data.schema import AGE_GROUPS, LEVEL_STREAMS
-from bayescovid.inference.threads import in_threads
 from bayescovid.modelling.components.observation.expected import expected_reports
 from bayescovid.modelling.components.observation.filter import Step, run_filter
 from bayescovid.modelling.components.observation.noise import Noise
@@ -18,6 +17,7 @@ from bayescovid.modelling.components.observation.selection import reports
 from bayescovid.modelling.context import ArrayContext
 from bayescovid.results.request import Request
 from bayescovid.results.storage import fitted_data
+from bayescovid.threads import in_threads
 
 if TYPE_CHECKING:
     from bayescovid.modelling.bayesian import BayesianModel, Setup
@@ -29,6 +29,7 @@ T = TypeVar("T")
 def in_batches(run: Callable[[slice], T], draws: int, locations: int) -> list[T]:
     """Call `run`, in threads, on batches of draws that are small enough to stay in the processor's cache."""
     size = max(1, BATCH_SIZE // locations)
+    np.empty(2**25 - 2**16, np.uint8)  # once it has freed this much, glibc keeps the pages of smaller arrays
     return in_threads(run, (slice(first, min(first + size, draws)) for first in range(0, draws, size)))
 
 
@@ -55,8 +56,9 @@ def project(model: "BayesianModel", tree: xr.DataTree, request: Request) -> xr.D
 
     ages = {"age": list(AGE_GROUPS)} if request.by_age else {}
     coords: dict[str, Any] = {"draw": np.arange(count), **ages, "location": setup.locations, "date": dates}
-    shape = [len(labels) for labels in coords.values()]  # in memory the draws come last, where quantiles want them
-    results = {name: np.moveaxis(np.empty([*shape[1:], count]), -1, 0) for name in request.quantities}
+    shape = [len(labels) for labels in coords.values()]
+    # In memory the dates come first, as in the paths, and the draws last, where quantiles want them.
+    results = {name: np.empty([shape[-1], *shape[1:-1], count]).swapaxes(0, -1) for name in request.quantities}
 
     def run(batch: slice) -> None:
         ctx = ArrayContext(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from bayescovid.errors import BayescovidWarning, InputError
+from bayescovid.errors import InputError, warn
 from bayescovid.modelling.context import ArrayContext
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def unused_settings(model: "BayesianModel", data: xr.Dataset) -> list[str]:
     unused = [name for name in model.priors if not _matters(model, data, name)]
     notes = [f"The setting of {name} has no effect on these data, given the other settings." for name in unused]
     for note in notes:
-        warnings.warn(note, BayescovidWarning, stacklevel=4)
+        warn(note)
     return notes
 
 

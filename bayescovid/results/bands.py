@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayescovid.data.schema import DAILY_STREAMS
 from bayescovid.errors import InputError
+from bayescovid.threads import in_threads
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 HUB_QUANTILES = (0.01, 0.025, *(round(0.05 * k, 2) for k in range(1, 20)), 0.975, 0.99)
@@ -41,14 +42,19 @@ def by_week(daily: xr.DataArray, last_day: pd.Timestamp) -> xr.DataArray:
 
 def quantiles_of(draws: xr.DataArray, levels: Sequence[float]) -> xr.DataArray:
     """Quantiles over `draw`, as a last dimension. A single draw is a point estimate, and so quantile 0.5."""
-    ordered = np.sort(np.ascontiguousarray(draws.transpose(..., "draw").to_numpy(), dtype=float))
-    count = ordered.shape[-1]
+    count, by_draw = draws.sizes["draw"], draws.transpose(..., "draw").to_numpy()
     levels = levels if count > 1 else [0.5]
-    # One sort and a look-up is several times faster than np.quantile's partitions, and gives the same.
     position = np.asarray(levels) * (count - 1)
-    below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
-    template = draws.isel(draw=0, drop=True).expand_dims(quantile=list(levels), axis=-1)
-    return template.copy(data=below + (above - below) * (position % 1))
+
+    def of_part(part: np.ndarray) -> np.ndarray:
+        """One sort and a look-up is several times faster than np.quantile's partitions, and gives the same."""
+        ordered = np.array(part, dtype=float, order="C")
+        ordered.sort()
+        below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
+        return below + (above - below) * (position % 1)
+
+    found = np.stack(in_threads(of_part, by_draw)) if by_draw.ndim > 2 and by_draw.size else of_part(by_draw)
+    return draws.isel(draw=0, drop=True).expand_dims(quantile=list(levels), axis=-1).copy(data=found)
 
 
 def tidy(quantiles: xr.DataArray) -> pd.DataFrame:

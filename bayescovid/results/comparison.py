@@ -1,6 +1,5 @@
 """Fits side by side. `docs/compare.md` defines each column."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -12,7 +11,7 @@ import xarray as xr
 
 from bayescovid.baselines.cori import FEW_CASES
 from bayescovid.data.schema import STREAMS
-from bayescovid.errors import BayescovidWarning, InputError, require_choice
+from bayescovid.errors import InputError, require_choice, warn
 from bayescovid.results import curves, estimates, fitted
 from bayescovid.results.estimates import PARTS, Estimate
 from bayescovid.results.fit import Fit
@@ -190,7 +189,7 @@ def compare(
             notes.append(f"{label}: {fitted.unfitted_sentence(pairs)}")
             unfitted.update(pairs)
     for note in notes:
-        warnings.warn(note, BayescovidWarning, stacklevel=2)
+        warn(note)
     simulated = any(fit.simulated for fit in fits.values())
     table.fits, table.curves, table.notes = fits, paths, ["The data are SIMULATED."] * simulated + notes
     table.attrs.update(simulated=simulated, passed=all(fit.diagnostics.passed for fit in fits.values()))

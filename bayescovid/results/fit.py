@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from inspect import signature
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescovid.errors import BayescovidWarning, InputError, require_choice, unknown
+from bayescovid.errors import InputError, require_choice, unknown, warn
 from bayescovid.results import bands, fitted, questions, storage, summary, sums
 from bayescovid.results.bands import QUANTILES
 from bayescovid.results.diagnostics import Diagnostics
@@ -385,12 +384,10 @@ class Fit:
         same = under.copy(data=np.isclose(under, usual, rtol=1e-9, atol=0, equal_nan=True))
         unchanged = same.all(["variable", "draw", "date"]).to_series()
         if idle := [location for location in scenario.targets(list(unchanged.index)) if unchanged[location]]:
-            warnings.warn(
+            warn(
                 f"The scenario changes nothing in {', '.join(idle)} up to {under.indexes['date'][-1]:%Y-%m-%d}. "
                 "Lifting a measure does nothing unless the fit's data have it as the strongest in force, and a change "
-                "acts only after its date. Fit with a file of measures, scale contacts instead, or ask for more days.",
-                BayescovidWarning,
-                stacklevel=3,
+                "acts only after its date. Fit with a file of measures, scale contacts instead, or ask for more days."
             )
 
     def _labelled(self, table: pd.DataFrame, names: Sequence[str], options: dict[str, Any]) -> pd.DataFrame:
@@ -406,7 +403,7 @@ class Fit:
         if self.method == "prior":  # nothing was fitted, as the verdict says
             marked = []
         if marked:
-            warnings.warn(fitted.unfitted_sentence(fitted.unfitted(used)), BayescovidWarning, stacklevel=3)
+            warn(fitted.unfitted_sentence(fitted.unfitted(used)))
         table.attrs.update(simulated=self.simulated, passed=self.diagnostics.passed, unfitted=marked)
         return table
 

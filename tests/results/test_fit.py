@@ -91,3 +91,9 @@ def test_the_verdict_names_the_offender():
     assert lines[0] == "NOT CONVERGED: R-hat is above 1.01; bulk ESS is below 400; 2 divergences."
     assert lines[1].startswith("Worst R-hat: r0 in SE (1.050)") and lines[4].endswith("r0 in SE (5)")
     assert Diagnostics("nuts", table[:1]).passed and not Diagnostics("nuts", table[:1], complete=False).passed
+
+
+def test_a_warning_points_at_the_users_own_line(example_fit):
+    with pytest.warns(bc.BayescovidWarning, match="changes nothing") as caught:
+        example_fit.bands("rt", scenario=bc.Scenario([bc.Change("2030-01-01", contacts=0.5)]))
+    assert {warning.filename for warning in caught} == {__file__}

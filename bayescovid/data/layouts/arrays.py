@@ -14,8 +14,8 @@ from bayescovid.data.findings import recorded
 from bayescovid.data.locations import code
 from bayescovid.data.options import Options
 from bayescovid.data.schema import AGE_GROUPS, COMPLETENESS, COUNTS, MEASURES
-from bayescovid.data.text import caution, listing, quote
-from bayescovid.errors import InputError, require_choice
+from bayescovid.data.text import listing, quote
+from bayescovid.errors import InputError, require_choice, warn
 
 _DIMENSIONS = {
     "population": {"location"},
@@ -81,7 +81,7 @@ def _check(name: str, data: xr.Dataset) -> None:
         if data[variable].dtype.kind not in "biuf" or np.isinf(data[variable]).any():
             raise InputError(f"{name}: {variable} must hold finite numbers, with NaN where one is missing.")
     if other := [variable for variable in data.data_vars if variable not in expected]:
-        caution(f"{name}: left out {listing(other)}. The streams are: {listing(COUNTS, 8)}.")
+        warn(f"{name}: left out {listing(other)}. The streams are: {listing(COUNTS, 8)}.")
     if "measures" in data:
         for measure in data["measure"].to_numpy().tolist():
             require_choice("measure", measure, MEASURES)

@@ -12,9 +12,9 @@ from bayescovid.data.locations import code, country_code, identity, one_spelling
 from bayescovid.data.options import Options
 from bayescovid.data.regions import SUBNATIONAL, regions_among
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution, clean, key, option, quote
+from bayescovid.data.text import clean, key, option, quote
 from bayescovid.data.weeks import week_number
-from bayescovid.errors import InputError
+from bayescovid.errors import InputError, warn
 
 TOTALS = {
     "total", "totals", "grandtotal", "sum", "all", "allages", "overall", "alle", "gesamt", "ialt", "totalt",
@@ -42,7 +42,7 @@ def keep_dated(table: Table, column: int, days: np.ndarray, options: Options) ->
         if has_numbers:
             left_out.append(table.error(row, f"{quote(' '.join(texts))} has no date, and is left out"))
     if left_out:
-        caution(f"{left_out[0]}{f', with {len(left_out) - 1} more such rows' if len(left_out) > 1 else ''}.")
+        warn(f"{left_out[0]}{f', with {len(left_out) - 1} more such rows' if len(left_out) > 1 else ''}.")
     keep = ~undated if options.until is None else days <= options.until
     return table.rows(keep), days[keep].astype(np.int64)
 
@@ -109,7 +109,7 @@ def without_notes(table: Table, columns: Sequence[int]) -> Table:
     table = table.rows(labelled | (numeric & ~alone))
     totals = np.isin(table.map(0, key), list(TOTALS))
     if len(table) > 2 and totals[-1] and not totals[:-1].any():
-        caution(f"{table.error(len(table) - 1, 'the closing row of totals is left out')}.")
+        warn(f"{table.error(len(table) - 1, 'the closing row of totals is left out')}.")
         return table.rows(~totals)
     return table
 
@@ -150,7 +150,7 @@ def location_codes(
 def doubt_spelling(table: Table, names: Iterable[str]) -> None:
     """Warn if one of some names depends on a code page that was guessed."""
     if table.guessed_encoding and (doubtful := [name for name in names if not name.isascii()]):
-        caution(
+        warn(
             f"{table.name} does not state its encoding, and is read as {table.guessed_encoding}. "
             f"If {quote(doubtful[0])} is misspelt, pass --encoding."
         )

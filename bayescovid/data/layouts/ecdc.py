@@ -10,7 +10,8 @@ from bayescovid.data.layouts.timing import week_ends
 from bayescovid.data.numbers import parse_numbers
 from bayescovid.data.options import Options
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution, clean, key, listing, quote
+from bayescovid.data.text import clean, key, listing, quote
+from bayescovid.errors import warn
 
 HEADERS = ("dateRep", "countriesAndTerritories", "geoId", "indicator", "year_week", "Response_measure")
 _INDICATORS = {
@@ -90,7 +91,7 @@ def read_hospital(table: Table, options: Options) -> Extract | None:
     days[weekly] = np.nan if weeks is None else parse_dates(weeks, table.error, None)[weekly]
     extract = Extract(table.name, "ECDC hospital", has_counts=True)
     if other := set(table.map(table.position("indicator"))[(variable == "") & ~np.isnan(days)]):
-        caution(f"{table.name}: left out the unknown indicator {listing(map(quote, sorted(other)))}.")
+        warn(f"{table.name}: left out the unknown indicator {listing(map(quote, sorted(other)))}.")
     for name in filter(None, dict.fromkeys(variable)):
         column = table.position("year_week" if name.startswith("weekly") else "date")
         part, part_days = keep_dated(table.rows(variable == name), column, days[variable == name], options)

@@ -7,8 +7,8 @@ import numpy as np
 from bayescovid.data.layouts.columns import label_of
 from bayescovid.data.options import RowFilter
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution, listing, quote
-from bayescovid.errors import InputError
+from bayescovid.data.text import listing, quote
+from bayescovid.errors import InputError, warn
 
 
 def filter_rows(table: Table, conditions: Sequence[RowFilter]) -> Table:
@@ -26,7 +26,7 @@ def filter_rows(table: Table, conditions: Sequence[RowFilter]) -> Table:
             )
             if condition.keep:
                 raise InputError(complaint)
-            caution(complaint)
+            warn(complaint)
         if condition.keep:
             kept[column] = kept.get(column, False) | matches
         else:

@@ -42,8 +42,8 @@ from bayescovid.data.schema import (
     WEEKLY,
 )
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution, clean, key, option, quote
-from bayescovid.errors import InputError, unknown
+from bayescovid.data.text import clean, key, option, quote
+from bayescovid.errors import InputError, unknown, warn
 
 _Roles = Mapping[str, int]
 _DATED = (*VALUE_ROLES, "population")
@@ -273,7 +273,7 @@ def _locations(extract: Extract, table: Table, roles: _Roles, options: Options) 
     if column is not None and "location" not in options.columns and table.keys[column] in COUNTRY_NAMES + COUNTRY_CODES:
         for k, header in enumerate(table.keys):
             if header in SUBNATIONAL and not options.sum_rows and set(table.map(k, key)) - {"", *TOTALS}:
-                caution(
+                warn(
                     f"{table.name}: each row is taken as a whole country, whatever is under {quote(table.headers[k])}. "
                     f"If rows are parts of one, pass {option('column', f'location={clean(table.headers[k])}')}."
                 )

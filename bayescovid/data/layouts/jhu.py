@@ -11,8 +11,7 @@ from bayescovid.data.locations import code
 from bayescovid.data.numbers import MISSING, parse_numbers, plain
 from bayescovid.data.options import Options
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution
-from bayescovid.errors import InputError
+from bayescovid.errors import InputError, warn
 
 HEADERS = ("Province/State", "Country/Region", "Lat", "Long")
 _STREAMS = {"confirmed": "cases", "cases": "cases", "death": "deaths", "recover": "recovered"}
@@ -39,7 +38,7 @@ def read_jhu(table: Table, options: Options) -> Extract | None:
         first = np.argmax((country == country[row]) & (province == province[row]))
         if not np.array_equal(values[row], values[first], equal_nan=True):
             raise table.error(row, f"{province[row]} has other values on line {table.lines[first]}. Remove one row.")
-        caution(f"{table.error(row, f'{province[row]} is there twice')}, and is counted once.")
+        warn(f"{table.error(row, f'{province[row]} is there twice')}, and is counted once.")
     for name in dict.fromkeys(country[~has_mainland]):
         rows = (country == name) & ~repeated
         extract.add(variable, np.array([name], dtype=object), days, values[rows].sum(axis=0), table.lines[rows][:1])

@@ -18,8 +18,7 @@ from bayescovid.data.layouts.columns import (
 from bayescovid.data.numbers import MISSING, parse_numbers, plain
 from bayescovid.data.options import Options
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution
-from bayescovid.errors import InputError
+from bayescovid.errors import InputError, warn
 
 _COUNTRY = ("country_code", "country_name")
 # For each indicator, the measures and the lowest level at which each is in force.
@@ -131,7 +130,7 @@ def _add(
 ) -> None:
     """A flag of 0 means that the level held in part of the country only, which does not count."""
     if flags is None:
-        caution(f"{extract.name}: there is no flag for C{indicator}, so regional measures are taken as national.")
+        warn(f"{extract.name}: there is no flag for C{indicator}, so regional measures are taken as national.")
     regional = np.zeros(levels.shape, dtype=bool) if flags is None else flags == 0
     for measure, lowest in _LEVELS[indicator].items():
         extract.add(measure, where, days, np.where(np.isnan(levels), np.nan, (levels >= lowest) & ~regional), lines)

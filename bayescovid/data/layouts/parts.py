@@ -14,7 +14,8 @@ from bayescovid.data.layouts.columns import holds_dates, label_of
 from bayescovid.data.numbers import MISSING, plain
 from bayescovid.data.options import Options
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution, clean, option, quote
+from bayescovid.data.text import clean, option, quote
+from bayescovid.errors import warn
 
 _KINDS = re.compile("target|indicator|signal|stream|pathogen|disease|metric|measure|variable|source|unit$")
 
@@ -72,7 +73,7 @@ class Parts:
             verdict = "All are added up. If they are copies" if records else "They count once. If they are records"
             found = f"{identical.sum():,} row(s) such as this repeat an earlier one exactly"
             advice = f"pass --assume {'copies' if records else 'records'}"
-            caution(f"{table.error(int(identical.argmax()), found)}. {verdict}, {advice}.")
+            warn(f"{table.error(int(identical.argmax()), found)}. {verdict}, {advice}.")
         return identical & (not records)
 
     def refuse_conflicts(self, entries: pd.DataFrame, *, counted: bool = False) -> None:
@@ -104,7 +105,7 @@ class Parts:
             if apart and self.of_people:
                 raise doubt
             if apart or self.of_people:
-                caution(f"{doubt} They are counted once.")
+                warn(f"{doubt} They are counted once.")
 
     def add_up(self, entries: pd.DataFrame, *, restated: bool = False) -> pd.DataFrame:
         """One row for each entry, with the number of its `parts`. A sum with a blank part is missing.
@@ -137,7 +138,7 @@ class Parts:
         people, every = _fullest(each), _fullest(entries)
         if len(people) == 1 and self.counts and every["value"].item() > people["value"].item():
             how = f" for each {' and '.join(quote(self.table.headers[k]) for k in key)}" if key else ""
-            caution(
+            warn(
                 f"{self.table.name}: a population that stands on several rows is counted once{how}, which gives "
                 f"{people['value'].item():,.0f}. If each row has its own, "
                 f"pass --population {every['value'].item():.0f}."
@@ -216,7 +217,7 @@ class Parts:
             part = "If it is a part like them, pass --assume no-totals."
             order = (part, remedy) if total.excess > 2 else (remedy, part)
             raise self.table.error(total.row, f"{found}, and has the location's name. {' '.join(order)}")
-        caution(f"{self.table.error(total.row, found)}, and is added to them. {remedy}")
+        warn(f"{self.table.error(total.row, found)}, and is added to them. {remedy}")
 
     def _about_total(self, entries: pd.DataFrame, total: totals.Total, summing: str) -> str:
         found = f"{self._subject(total)} is the total of other rows, so a sum would count them twice."

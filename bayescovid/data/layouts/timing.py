@@ -11,9 +11,9 @@ from bayescovid.data.dates import parse_dates
 from bayescovid.data.layouts.columns import keep_dated, label_of, not_a_date
 from bayescovid.data.options import Options
 from bayescovid.data.table import Table
-from bayescovid.data.text import caution, quote
+from bayescovid.data.text import quote
 from bayescovid.data.weeks import by_format, last_day, week_number
-from bayescovid.errors import InputError
+from bayescovid.errors import InputError, warn
 
 ALWAYS = -(2**40)  # in place of a day of publication, for a value that has no versions
 _WEEK = re.compile("week(?!day)|woche|semaine|semana|settimana|vecka|^(uge|uke|wk|kw)$")
@@ -99,7 +99,7 @@ def weeks_by_date(
     doubtful = not (stated or starts or ends) and (weekly or guessed or (spaced and distinct[0] % 7 == 4))
     if guessed or doubtful:
         other = "week-ends" if first else "week-starts"
-        caution(
+        warn(
             f"{name}: {'the dates are whole weeks apart, so ' if guessed else ''}each date is taken as its week's "
             f"{'first' if first else 'last'} day. If it is the {'last' if first else 'first'}, pass --assume {other}"
             + ("; if the counts are for single days, --assume daily." if guessed else ".")
@@ -129,7 +129,7 @@ def week_ends(name: str, header: str, cells: np.ndarray, options: Options) -> np
             raise InputError(f"{name}: {quote(cell)} is not an {system} week. {remedy}.")
     if not (stated or re.search("iso|mmwr|cdc|^yearweek$", header) or (named and not mmwr)):
         day = "Saturday" if mmwr else "Sunday"
-        caution(f"{name}: the weeks are taken as {system} weeks, which end on {day}. If not, pass --assume {other}.")
+        warn(f"{name}: the weeks are taken as {system} weeks, which end on {day}. If not, pass --assume {other}.")
     return np.array(ends, dtype=object)[codes]
 
 

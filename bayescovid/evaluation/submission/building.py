@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from bayescovid.data.schema import STREAMS
-from bayescovid.data.text import caution, listing
-from bayescovid.errors import InputError, require_choice
+from bayescovid.data.text import listing
+from bayescovid.errors import InputError, require_choice, warn
 from bayescovid.evaluation.ensemble import Ensemble
 from bayescovid.evaluation.hubfiles import stream_of
 from bayescovid.evaluation.submission.locations import hub_codes, with_total
@@ -135,7 +135,7 @@ def _draws(
             raise InputError(f"The fit gives no {stream} for the round's weeks, which end by {ends[-1]:%Y-%m-%d}.")
         if lacking.any():
             weeks = ends[lacking.any("location").to_numpy()].strftime("%Y-%m-%d")
-            caution(f"Left out {int(lacking.sum())} forecast(s) that the fit does not give, for {listing(weeks)}.")
+            warn(f"Left out {int(lacking.sum())} forecast(s) that the fit does not give, for {listing(weeks)}.")
         result[stream] = with_total(draws.where(~lacking), theirs, joint)
     return result
 

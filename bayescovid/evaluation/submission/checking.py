@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayescovid.data.text import caution, listing
-from bayescovid.errors import InputError
+from bayescovid.data.text import listing
+from bayescovid.errors import InputError, warn
 from bayescovid.evaluation.submission.tasks import Choices, OutputType, Round, Task
 
 
@@ -19,7 +19,7 @@ def check(table: pd.DataFrame, round_: Round) -> None:
         own = table[table[list(keys)].isin({name: task.allowed(name) for name in keys}).all(axis=1)]
         for name in keys:
             if absent := [repr(value) for value in task.ids[name].required if value not in set(table[name])]:
-                caution(f"The hub also requires the {name} {listing(absent)}, which this file lacks.")
+                warn(f"The hub also requires the {name} {listing(absent)}, which this file lacks.")
         if len(own):
             problems += _of_task(own, task, keys | {round_.column})
     if problems:

@@ -7,8 +7,8 @@ import pycountry
 import xarray as xr
 
 from bayescovid.data.locations import country_code
-from bayescovid.data.text import caution, listing
-from bayescovid.errors import InputError, require_choice
+from bayescovid.data.text import listing
+from bayescovid.errors import InputError, require_choice, warn
 from bayescovid.evaluation.hubfiles import match_locations
 
 
@@ -28,7 +28,7 @@ def hub_codes(theirs: Sequence[str], data: xr.Dataset, given: Mapping[str, str])
             f"Give the hub's code for each, as in --location '{ours[0]}={theirs[-1]}'."
         )
     if strangers := [location for location in ours if location not in found.values()]:
-        caution(f"Left out {listing(strangers)}, which the hub does not list. --location NAME=CODE gives a code.")
+        warn(f"Left out {listing(strangers)}, which the hub does not list. --location NAME=CODE gives a code.")
     return {code: found[code] for code in theirs if code in found}
 
 
@@ -40,7 +40,7 @@ def with_total(draws: xr.DataArray, theirs: Sequence[str], joint: bool) -> xr.Da
     lacking = [code for code in theirs if code != country and code not in present]
     if lacking or not joint:
         cause = f"it would lack {listing(lacking)}" if lacking else "a median of fits has no joint draws to sum"
-        caution(f"There is no total for {country}, as {cause}.")
+        warn(f"There is no total for {country}, as {cause}.")
         return draws
     total = draws.sum("location", skipna=False).expand_dims(location=[country])
     return xr.concat([total, draws], "location")

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayescovid.data.text import caution, listing
-from bayescovid.errors import InputError
+from bayescovid.data.text import listing
+from bayescovid.errors import InputError, warn
 from bayescovid.evaluation.ensemble import Ensemble
 from bayescovid.evaluation.hubfiles import WEEKDAYS
 from bayescovid.evaluation.submission.tasks import Round, Task
@@ -31,7 +31,7 @@ def hub_weeks(round_: Round, task: Task, week_zero: Any) -> pd.Series:
             f"but the hub lists none of those as a {task.end_column}."
         )
     if not taken.all():
-        caution(f"Left out the week(s) to {listing(ends[~taken].strftime('%Y-%m-%d'))}, which the hub does not list.")
+        warn(f"Left out the week(s) to {listing(ends[~taken].strftime('%Y-%m-%d'))}, which the hub does not list.")
     return pd.Series(horizons, ends)[taken]
 
 
@@ -42,7 +42,7 @@ def _week_zero(round_: Round, weekday: int, given: Any) -> pd.Timestamp:
     if lag := KNOWN_LAGS.get((round_.date.day_name(), WEEKDAYS[weekday])):
         return round_.date - pd.Timedelta(days=lag)
     if (end := on_or_before(round_.date, weekday)) != round_.date:
-        caution(
+        warn(
             f"The hub's rounds fall on {round_.date:%A} and its weeks end on {end:%A}. Horizon 0 is taken to end on "
             f"{end:%Y-%m-%d}. If the hub's rules say otherwise, give that day as --week-zero."
         )
@@ -67,6 +67,6 @@ def check_timing(last_day: pd.Timestamp, round_: Round, ends: pd.DatetimeIndex) 
     if (ends[-1] - last_day).days > MAX_DAYS:
         raise InputError(f"{apart}, too long before the round {round_.id}. Check --round, or refit.")
     if (idle := (round_.date - last_day).days) > MAX_IDLE_DAYS:
-        caution(f"{apart}, {idle} days before the round {round_.id}. Check --round, or refit.")
+        warn(f"{apart}, {idle} days before the round {round_.id}. Check --round, or refit.")
     if round_.due is not None and last_day > round_.due:
-        caution(f"{apart}, after the round's deadline of {round_.due:%Y-%m-%d}, so this is no true forecast.")
+        warn(f"{apart}, after the round's deadline of {round_.due:%Y-%m-%d}, so this is no true forecast.")

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayescovid.data.text import caution
-from bayescovid.errors import InputError
+from bayescovid.errors import InputError, warn
 from bayescovid.evaluation.running import make_folder
 from bayescovid.evaluation.submission.tasks import Round
 from bayescovid.files import atomic_write
@@ -27,7 +26,7 @@ def destination(out: str | os.PathLike[str], round_: Round, tasks: Path, model_i
         if path.suffix not in FORMATS:
             raise InputError(f"Cannot tell the format of {path}. End its name in {' or '.join(FORMATS)}.")
         if not re.fullmatch(f"{re.escape(round_.id)}-{re.escape(model_id) if model_id else MODEL_ID}", path.stem):
-            caution(f"The hub wants the name {round_.id}-{model_id or 'TEAM-MODEL'}{path.suffix}, not {path.name}.")
+            warn(f"The hub wants the name {round_.id}-{model_id or 'TEAM-MODEL'}{path.suffix}, not {path.name}.")
         return path
     own = path.resolve().name
     in_hub = path / "model-output" if (path / "hub-config").is_dir() else path if own == "model-output" else None

@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Sequence
 
-from bayescovid.errors import BayescovidWarning
+from bayescovid.errors import BayescovidWarning, warn
 from bayescovid.modelling.plausibility.estimates import check_estimates
 from bayescovid.modelling.plausibility.recent import check_recent_reports
 from bayescovid.results.fit import Fit
@@ -28,7 +28,7 @@ def review(fit: Fit, streams: Sequence[str] | None = None) -> Fit:
             fit.tree.attrs["notes"] = json.dumps([*fit.notes, unfitted_sentence(pairs)])
     write_warnings(fit.tree, found)
     for warning in found:
-        warnings.warn(warning.message, PlausibilityWarning, stacklevel=2)
+        warn(warning.message, PlausibilityWarning)
     return fit
 
 

@@ -91,17 +91,17 @@ class ECDC(BayesianModel):
         ctx.record("generation_time", p.latency_days + everyone.infectious_age(tracing(everyone)[1]), unit="days")
 
         susceptible = reparameterisation.susceptible(ctx, setup, p.ifr)
+        measured = contacts_under_measures(ctx, setup, p)
         if drifts(parameters):
             transmission = setup.transmission(values, 0)
-            baseline = ctx.xp.log(p.r0 * transmission.knots.weighted(contacts_under_measures(ctx, setup, p)))
+            baseline = ctx.xp.log(p.r0 * transmission.knots.weighted(measured))
             values |= transmission.declare(ctx, parameters, values, baseline, susceptible=susceptible)
         if "cases" in streams:
             values |= setup.testing.declare(ctx, parameters, values)
 
         yields = reparameterisation.log_yields(ctx, setup, everyone)
-        growth = reparameterisation.log_growth_to_busiest_day(
-            ctx, setup, p, susceptible * _contacts(ctx, setup, values)
-        )
+        contacts = _contacts(ctx, setup, values, measured)
+        growth = reparameterisation.log_growth_to_busiest_day(ctx, setup, p, susceptible * contacts)
         values["number_import"] = pooling.declare_shifted(ctx, parameters["number_import"], growth + yields[0])
         shift, observed = yields - yields[0], setup.observations
         return values | declare_noise(ctx, parameters, streams, observed=observed, shift=shift, anchor=streams[0])
@@ -113,7 +113,8 @@ class ECDC(BayesianModel):
         everyone = groups(ctx, p, setup.age_shares, summed=True)[0]
         summed = is_zero(p.susceptibility) and not ctx.by_age
         parts = [everyone] if summed else groups(ctx, p, setup.age_shares, summed=False)
-        population, contacts = ctx.data("population", setup.population), _contacts(ctx, setup, values)
+        population = ctx.data("population", setup.population)
+        contacts = _contacts(ctx, setup, values, contacts_under_measures(ctx, setup, p))
 
         # The report's c times -log(1 - beta), in which beta cancels.
         infectious_days = sum(part.share * part.susceptibility * part.infectious_days() for part in parts)
@@ -158,12 +159,10 @@ class ECDC(BayesianModel):
         return fatality.follower(self.preset, self.priors)
 
 
-def _contacts(ctx: Context, setup: ECDCSetup, values: Mapping[str, Any]) -> Any:
-    """Contacts as a share of normal, (day, batch)."""
-    contacts = contacts_under_measures(ctx, setup, SimpleNamespace(**values))
-    if "drift" in values:
-        contacts = contacts * setup.transmission(values, ctx.days_ahead).factor(ctx, values)
-    return contacts * ctx.scenario_factor(setup.calendar(ctx.days_ahead))
+def _contacts(ctx: Context, setup: ECDCSetup, values: Mapping[str, Any], measured: Any) -> Any:
+    """Contacts as a share of normal (day, batch), from what the measures alone would leave."""
+    drift = setup.transmission(values, ctx.days_ahead).factor(ctx, values) if "drift" in values else 1.0
+    return measured * drift * ctx.scenario_factor(setup.calendar(ctx.days_ahead))
 
 
 def _import_days(ctx: Context, setup: ECDCSetup, p: SimpleNamespace) -> Any:
