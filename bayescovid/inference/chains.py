@@ -3,8 +3,9 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from queue import Empty, Queue
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ import xarray as xr
 from bayescovid.inference.curvature import average
 from bayescovid.inference.preconditioner import Preconditioner
 from bayescovid.inference.walnuts import State, Statistics, transition
+from bayescovid.threads import cores
 
 if TYPE_CHECKING:
     from bayescovid.inference.density import Density
 
 MAX_DEPTH = 10
+TURN = 20  # draws, after which a chain gives up its core to one that waits
 PILOT = ((15, 4, 8), (25, 5, 16))  # each stage's draws a chain, depth of tree, and Hessians
 PILOT_DRAWS = sum(stage[0] for stage in PILOT)
 PILOT_ACCEPT = 0.7
@@ -57,7 +60,7 @@ class _Chain:
 
 
 class Chains:
-    """Each chain has a thread and random numbers of its own, so the draws do not depend on timing."""
+    """Each chain has random numbers of its own, so the draws depend on neither the timing nor the cores."""
 
     def __init__(self, density: "Density", preconditioner: Preconditioner, count: int, seed: int) -> None:
         self.density, self.preconditioner = density, preconditioner
@@ -134,21 +137,28 @@ class Chains:
     def _run(
         self, draws: int, depth: int, record: Callable[[_Chain, State, Statistics], None], advance: Callable[[], None]
     ) -> None:
-        stop, density = threading.Event(), partial(self.density, self.preconditioner)
+        stop, waiting = threading.Event(), Queue[tuple[_Chain, int]]()
+        for chain in self._chains:
+            waiting.put((chain, draws))
 
-        def run(chain: _Chain) -> None:
-            state = State(chain.z, *density(chain.z), chain.z, np.nan)
-            for _ in range(draws):
-                if stop.is_set():
-                    return
-                state, stats = transition(density, state, chain.step, depth, chain.random)
-                chain.z = state.z
-                record(chain, state, stats)
-                advance()
+        def take_turns() -> None:
+            with self.density.reserved(self.preconditioner) as density, suppress(Empty):
+                while True:
+                    chain, left = waiting.get_nowait()
+                    state = State(chain.z, *density(chain.z), chain.z, np.nan)
+                    for _ in range(min(left, TURN)):
+                        if stop.is_set():
+                            return
+                        state, stats = transition(density, state, chain.step, depth, chain.random)
+                        chain.z = state.z
+                        record(chain, state, stats)
+                        advance()
+                    if left > TURN:
+                        waiting.put((chain, left - TURN))
 
-        with ThreadPoolExecutor(len(self._chains)) as pool:
+        with ThreadPoolExecutor(threads := min(len(self._chains), cores())) as pool:
             try:
-                running = {pool.submit(run, chain) for chain in self._chains}
+                running = {pool.submit(take_turns) for _ in range(threads)}
                 while running:  # a wait without end would not see Ctrl-C everywhere
                     done, running = wait(running, 0.2, FIRST_EXCEPTION)
                     for finished in done:

@@ -1,6 +1,8 @@
 """A PyMC model's log density and its gradient, over one vector."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -54,13 +56,18 @@ class Density:
 
     def __call__(self, preconditioner: Preconditioner, z: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density at a preconditioner's point `z`, and its gradient by `z`. Threads may call it at once."""
+        with self.reserved(preconditioner) as density:
+            return density(z)
+
+    @contextmanager
+    def reserved(self, preconditioner: Preconditioner) -> Iterator[Callable[[np.ndarray], tuple[float, np.ndarray]]]:
+        """The same for one thread alone, whose working memory then stays in its core's cache."""
         try:
             play = self._idle.pop()
         except IndexError:
             play = self._player()
-        result = play(*preconditioner, z)
+        yield partial(play, *preconditioner)
         self._idle.append(play)
-        return result
 
     def preconditioner(self, centre: np.ndarray, width: float = 1.0) -> Preconditioner:
         return Preconditioner.plain(centre, self.shared, self.locations, width)

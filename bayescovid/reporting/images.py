@@ -1,7 +1,6 @@
 """A report's pictures as data addresses, drawn on several cores where that is safe."""
 
 import multiprocessing
-import os
 import re
 import signal
 import sys
@@ -15,6 +14,7 @@ import matplotlib.style
 
 from bayescovid.reporting import style
 from bayescovid.reporting.chapter import Picture
+from bayescovid.threads import cores
 
 # Text stays text, so that the browser finds a font for any script; and the same fit gives the same file.
 SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayescovid", "font.sans-serif": ["DejaVu Sans"]}
@@ -42,7 +42,7 @@ def _processes(pictures: int) -> int:
     """Only a forked child gets the fits for free, and only on Linux is forking safe."""
     if sys.platform != "linux" or multiprocessing.current_process().daemon:
         return 1
-    return min(len(os.sched_getaffinity(0)), pictures // PICTURES_A_PROCESS, MAX_PROCESSES)
+    return min(cores(), pictures // PICTURES_A_PROCESS, MAX_PROCESSES)
 
 
 def _inherit(pictures: Sequence[Picture]) -> None:
