@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescovid.modelling.components.growth import daily_growth
+from bayescovid.modelling.components.growth import growth_rate
 from bayescovid.modelling.components.transmission import roughly_susceptible
 from bayescovid.modelling.context import Context
 from bayescovid.models.ecdc.prognosis import Group
@@ -25,7 +25,7 @@ def susceptible(ctx: Context, setup: ECDCSetup, ifr: Any) -> Any:
 
 def log_growth_to_busiest_day(ctx: Context, setup: ECDCSetup, p: SimpleNamespace, contacts: Any) -> Any:
     """Roughly the log of the factor by which the imports multiply, from the growth rate of an SEIR model."""
-    growth = daily_growth(ctx.xp, p.r0 * contacts[1::3], 1 / p.infectious_days_mild, p.latency_days)
+    growth = growth_rate(ctx.xp, p.r0 * contacts[1::3], 1 / p.infectious_days_mild, p.latency_days)
     first = np.arange(1, len(setup.dates), 3)[:, None] - 1  # each of these days stands for three
     days = np.clip(setup.busiest - first, 0, 3) - np.clip(setup.start - first, 0, 3)
     return (ctx.data("growing_days", 1.0 * days) * growth).sum(axis=0)
