@@ -61,6 +61,7 @@ class Code:
         gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
         if process.returncode in (0, 3):  # 3 is a fit that failed its diagnostics
             said = [line[:110] for line in lines if line.strip().startswith(VERDICTS)]
+            said += [f"draws: {line.split()[3]}" for line in lines if line.startswith("Sampling on to")][-1:]
             self.found.setdefault(label, []).append((seconds, gigabytes))
         else:
             said = ["STOPPED UNFINISHED" if seconds >= self.options.timeout else "FAILED", *lines[-3:]]

@@ -84,7 +84,8 @@ class ECDC(BayesianModel):
         parameters, streams = self.parameters, setup.observations.streams
         later = {"number_import", self._follower, *(row.name for row in NOISE_TABLE)}
         rows = {name: row for name, row in parameters.items() if name not in later}
-        values = pooling.declare_priors(ctx, fatality.before_adjustment(rows))
+        ramps = reparameterisation.centred_ramps(setup, rows)
+        values = pooling.declare_priors(ctx, fatality.before_adjustment(rows | ramps))
         values |= fatality.declare_fatality(ctx, values, setup.age_shares, setup.ifr / parameters["ifr"].mean)
         p = SimpleNamespace(**values)
         everyone = groups(ctx, p, setup.age_shares, summed=True)[0]

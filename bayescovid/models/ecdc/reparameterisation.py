@@ -1,15 +1,32 @@
 """Shifts that let the sampler move what the data identify. None of them changes a prior."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from bayescovid.modelling.components.growth import growth_rate
+from bayescovid.modelling.components.priors import Parameter
+from bayescovid.modelling.components.reported_share import ramp_of
 from bayescovid.modelling.components.transmission import roughly_susceptible
 from bayescovid.modelling.context import Context
 from bayescovid.models.ecdc.prognosis import Group
 from bayescovid.models.ecdc.setup import ECDCSetup
+
+# The share of a ramp's variance between locations that the first weeks of its streams remove, in Europe in 2020.
+RAMP_CENTRED = {"testing_ramp": 0.22, "recognition_ramp": 0.3, "hospital_ramp": 0.5}
+
+
+def centred_ramps(setup: ECDCSetup, rows: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    """The rows of the ramps, each centred as far as the locations have reports from the start of their epidemic."""
+    o, found = setup.observations, {}
+    ramps = np.array([ramp_of(stream) for stream in o.streams])[o.stream]
+    for name, most in RAMP_CENTRED.items():
+        shown = np.isfinite(setup.onset[np.unique(o.location[ramps == name])]).sum() / len(setup.locations)
+        found[name] = replace(rows[name], centred=most * shown)
+    return found
 
 
 def log_yields(ctx: Context, setup: ECDCSetup, everyone: Group) -> Any:

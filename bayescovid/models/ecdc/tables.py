@@ -26,7 +26,7 @@ LIFTING_EFFECT = Parameter(
 IFR = Parameter(
     "ifr", 0.01, 0.0, sd=0.004, unit="deaths per infection", meaning="The fatality risk; by default adjusted for age"
 )
-WELL_DETERMINED = {"efficacy_contact_all": 0.85}  # see `Parameter.centred`
+WELL_DETERMINED = {"efficacy_contact_all": 0.85, "onset_to_hospital_days": 0.15}  # see `Parameter.centred`
 WEIGHTED = 0.8  # the same for all that `published` estimates, which its weights pin down
 
 
