@@ -33,7 +33,7 @@ def by_peer(data, peer, options):
     with bc.ECDC().build(data):
         trace = pm.sample(
             options.draws,
-            tune=options.tune,
+            **({"tune": options.tune} if options.tune else {}),
             chains=options.chains,
             cores=os.cpu_count(),
             nuts_sampler=PEERS[peer],
@@ -53,6 +53,7 @@ def report(label, trace, seconds, names, first=None):
     mean, error = values.mean(axis=(0, 1)), values.var(axis=(0, 1)) / ess
     line = f"{label:18}{seconds:6.0f} s, R-hat {np.nanmax(table[:, 0]):.3f}"
     line += f", {int(trace['sample_stats']['diverging'].sum())} divergences"
+    line += f", {float(trace['sample_stats']['n_steps'].mean()):.0f} gradients a draw"
     for word, size in [("least", ess.min()), ("median", np.median(ess))]:
         line += f", {word} ESS {size:.0f} ({size / seconds:.2f} a second)"
     if first is not None:
@@ -70,7 +71,7 @@ def main():
     parser.add_argument("--locations", help="some of the 31 countries, such as IT,SE")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--quick", action="store_const", const=200, dest="draws")
-    parser.add_argument("--tune", type=int, default=1000, help="of the peers")
+    parser.add_argument("--tune", type=int, help="of the peers; by default their own")
     parser.add_argument("--chains", type=int, default=4)
     options = parser.parse_args()
     if unknown := set(options.samplers) - {*SAMPLERS, *PEERS}:
