@@ -29,6 +29,16 @@ with open(sys.argv[1], "rb") as file:
     fit = bc.ECDC().fit(pickle.load(file), progress=False, **json.loads(sys.argv[2]))
 print(fit.diagnostics.verdict, f"draws: {fit.tree['posterior'].sizes['draw']}", sep="\\n")
 """
+PLAIN = """
+import sys
+import pymc as pm
+import bayescovid as bc
+model, data = bc.ECDC(), bc.read(*sys.argv[2:], locations="IT", until="2020-05-10")
+with model.build(data):
+    trace = pm.sample(random_seed=int(sys.argv[1]), progressbar=False)
+print(model.from_posterior(trace, data).diagnostics.verdict)
+print(f"draws: {trace['posterior'].attrs['sampling_time']:.0f} s")
+"""
 
 
 @dataclass
@@ -123,7 +133,12 @@ def backends(code, seed):
             code.fit_in_python(f"4 regions, {backend}", seed, regions(4), f', "backend": "{backend}"')
 
 
-PARTS = {part.__name__: part for part in (readme, approximate, country, demo, long, published, scaling, backends)}
+def pymc(code, seed):
+    if code.root == HERE:
+        code.python("Italy by pm.sample", seed, "-c", PLAIN, seed, *files())
+
+
+PARTS = {it.__name__: it for it in (readme, approximate, country, demo, long, published, scaling, backends, pymc)}
 
 
 def checkout(folder):
