@@ -79,7 +79,7 @@ def dynamics(data, quick):
     )
 
     free = [name for name, row in model.parameters.items() if row.free and row.pooling == "pooled"]
-    tensors = {name: pt.tensor(shape=(locations,)) for name in free}
+    tensors = {name: pt.tensor(shape=(locations,)) for name in (*free, "severe_factor")}
     drivers = [pt.tensor(shape=it.shape) for it in series]
     totals = {
         "our scan": graph(table_of(GraphContext(setup.locations, "scan"), setup, values | tensors), *drivers).sum(),
