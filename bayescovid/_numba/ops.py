@@ -1,7 +1,7 @@
 """A Numba function as a PyTensor Op, on PyTensor 2 and 3. Every use of PyTensor's Numba internals is here."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
@@ -11,6 +11,8 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from numba import njit
+from packaging.version import Version
+from pytensor.compile.mode import Mode
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.cache import compile_numba_function_src
@@ -75,6 +77,17 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     source = f"def {op.name}({', '.join(names)}): return {call}{'[0]' if len(op.ndims) == 1 else ''}"
     wrapper = compile_numba_function_src(source, op.name, {"np": np, "kernel": op.function})
     return numba_njit(wrapper), cache_key(source, [op.function])
+
+
+def scan(step: Callable[..., Any], **arguments: Any) -> Any:
+    """The outputs of `pytensor.scan`, with a gradient that is right under Numba on every PyTensor.
+
+    Before 3.1.1, a step that works in place may leave one state's result in another's buffer, where it is overwritten
+    before it is stored (https://github.com/pymc-devs/pytensor/pull/2263). The backward scan of a gradient does so.
+    """
+    is_mended = Version(pytensor.__version__) >= Version("3.1.1")
+    mode = None if is_mended else Mode("cvm", "fast_run").excluding("inplace")
+    return pytensor.scan(step, **arguments, mode=mode, return_updates=False)
 
 
 def compile_graph(inputs: list[Any], outputs: list[Any]) -> Any:

@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import Constant
 from pytensor.tensor.signal import convolve1d
 
-from bayescovid._numba.ops import KernelOp
+from bayescovid._numba.ops import KernelOp, scan
 from bayescovid.dynamics import lagged_kernels
 from bayescovid.dynamics.lagged_kernels import MAX_INFECTIONS
 
@@ -23,12 +22,11 @@ def renew(reproduction: Any, generation: Any, history: Any, engine: str) -> Any:
         new = pt.minimum(reproduction * (weights * recent).sum(axis=0), MAX_INFECTIONS)
         return pt.specify_shape(pt.concatenate([recent[1:], new[None]]), recent.type.shape)
 
-    windows = pytensor.scan(
+    windows = scan(
         step,
         sequences=[reproduction],
         outputs_info=[history + pt.zeros_like(reproduction[0])],
         non_sequences=[generation[::-1]],
-        return_updates=False,
     )
     return windows[:, -1]
 

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 
-from bayescovid._numba.ops import KernelOp
+from bayescovid._numba.ops import KernelOp, scan
 from bayescovid.dynamics import adjoint, kernel
 from bayescovid.dynamics.table import DRIVERS, FlowTable, Layout, lay_out
 
@@ -61,7 +60,7 @@ def _scan(layout: Layout, coefficients: Any, transmission: Any, imports: Any) ->
         return pt.specify_shape(after[target[driven]].inc(drive * state[source[driven]]), state.type.shape)
 
     first = empty[layout.initial[:, 0]].inc(coefficients[layout.initial[:, 1]])
-    states = pytensor.scan(
+    states = scan(
         step,
         sequences=[transmission, imports],
         outputs_info=[first],
@@ -71,7 +70,6 @@ def _scan(layout: Layout, coefficients: Any, transmission: Any, imports: Any) ->
             rates(other),
             *(rates(driven, driver == DRIVERS.index(by)) for by in ("infection", "import")),
         ],
-        return_updates=False,
     )
     output, compartment, at_end, weight = layout.readings.T
     days, batch = _length(transmission, 0), _length(transmission, 1)

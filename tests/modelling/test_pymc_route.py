@@ -25,12 +25,12 @@ from tests import simulated_delays
 
 BAYESIAN = [name for name in MODELS if issubclass(model_class(name), BayesianModel)]
 OLD_PYMC = pm.__version__.startswith("5.")
-# PyMC 6's default sampler is nutpie. PyMC 5 runs a scan so slowly that its samplers get few and short trajectories.
+# PyMC 6's default sampler is nutpie. That of PyMC 5 runs a scan so slowly that it gets few and short trajectories.
 SAMPLING = {"default": {"draws": 200, "tune": 200}}
 if OLD_PYMC:
     SAMPLING = {
         "default": {"draws": 15, "tune": 40, "max_treedepth": 4},
-        "nutpie": {"draws": 15, "tune": 40, "nuts_sampler": "nutpie", "nuts_sampler_kwargs": {"maxdepth": 3}},
+        "nutpie": {"draws": 200, "tune": 200, "nuts_sampler": "nutpie"},
     }
 PYTHON = Mode(linker="py", optimizer=None)
 
@@ -170,14 +170,16 @@ def test_a_trace_of_another_question_is_refused(surveyed):
             BayesianModel.from_posterior(*arguments)
 
 
-def check_the_log_density(model, data, trace):
-    """What the sampler recorded for each draw, held to the fused kernels, which share no code with the scans."""
+def fused_density(model, data):
+    """A function from one draw to its log density and gradient, by kernels that share no code with the scans."""
     graph = build(model, model.prepare(model.screen(data).fitted), "fused", every_quantity=False)
-    density, posterior, stats = Density(graph.model, graph.scales), trace["posterior"], trace["sample_stats"]
-    points = [density.flatten(posterior.isel(chain=0, draw=k)) for k in range(posterior.sizes["draw"])]
-    ours = [density(density.preconditioner(point), np.zeros(density.size))[0] for point in points]
-    assert np.ptp(ours) > 1, "the chain did not move"
-    np.testing.assert_allclose(stats["lp" if "lp" in stats else "logp"][0], ours, atol=1e-3)
+    density = Density(graph.model, graph.scales)
+
+    def at(draw):
+        value, gradient = density(density.preconditioner(density.flatten(draw)), np.zeros(density.size))
+        return value, density.unflatten(gradient[None, None])
+
+    return at
 
 
 @pytest.mark.long
@@ -191,13 +193,25 @@ def test_compiled_sampling_agrees_with_fit(name, locations, sampler):
         trace = pm.sample(
             chains=2, random_seed=1, progressbar=False, compute_convergence_checks=False, **SAMPLING[sampler]
         )
-    check_the_log_density(model, data, trace)
+    fused, stats = fused_density(model, data), trace["sample_stats"]
+    draws = [trace["posterior"].isel(chain=0, draw=k) for k in range(stats.sizes["draw"])]
+    values = [fused(draw)[0] for draw in draws]
+    assert np.ptp(values) > 1, "the chain did not move"
+    by_nutpie = sampler == "nutpie" or not OLD_PYMC
+    np.testing.assert_allclose(stats["logp" if by_nutpie else "lp"][0], values, atol=1e-3)
+
     fit = check_the_route(model, data, built, trace) if sampler == "default" else model.from_posterior(trace, data)
     assert np.isfinite(fit.summary()["median"]).all()
-    if not OLD_PYMC:
-        assert "logp" in trace["sample_stats"], "the default is no longer nutpie, whose name for it that is"
+    if by_nutpie:
         ours = model.fit(data, seed=1, chains=2, draws=500, progress=False).summary()
         assert (abs(fit.summary()["median"] - ours["median"]) / ours["sd"])[ours["sd"] > 1e-9].max() < 0.75
+    else:  # so short a run would not show a wrong gradient
+        point, expected = (
+            np.concatenate([np.ravel(values[it.name]) for it in built.value_vars])
+            for values in (draws[-1], fused(draws[-1])[1])
+        )
+        gradient = built.logp_dlogp_function(ravel_inputs=True)(point, extra_vars={})[1]
+        np.testing.assert_allclose(gradient, expected, atol=1e-5 * abs(expected).max())
 
 
 @pytest.mark.long

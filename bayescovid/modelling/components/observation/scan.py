@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 
+from bayescovid._numba.ops import scan
 from bayescovid.modelling.components.observation.filter import background, step
 from bayescovid.modelling.components.observation.noise import Noise
 from bayescovid.modelling.components.observation.selection import Observations
@@ -27,14 +27,13 @@ def observe_by_scan(ctx: Context, observations: Observations, expected: Any, noi
     totals = pt.zeros(floor.size)[slot[term_of]].inc(expected.ravel()[entry])
     totals = noise.ratio * totals.reshape(floor.shape) + floor
     noise = Noise(*(pt.specify_shape(part, floor.shape[1:]) for part in noise))
-    history = pytensor.scan(
+    history = scan(
         lambda total, count, seen, level, variance, *parts: list(
             step(pt, level, variance, total, count, seen, Noise(*parts))
         ),
         sequences=[totals, ctx.data("counts", o.dense(o.count, locations)), ctx.data("seen", o.dense(1.0, locations))],
         outputs_info=[pt.zeros(floor.shape[1:]), noise.discrepancy, None, None],
         non_sequences=list(noise),
-        return_updates=False,
     )
     unfiltered = step(pt, 0.0, noise.discrepancy, totals, 0.0, 0.0, noise)
     moments = [part.ravel()[slot] for part in (*history[2:], unfiltered.mean, unfiltered.overdispersion)]
