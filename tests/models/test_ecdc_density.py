@@ -57,6 +57,7 @@ def test_the_fused_density_equals_that_of_the_scan_in_pymc(name):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("error:The tape")
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
 def test_the_scan_engine_samples(sampler):
     data = bc.example().isel(location=[0])

@@ -65,5 +65,5 @@ def compiled_call(node: Apply, inputs: Sequence[np.ndarray | None]) -> Call:
         disconnected_inputs="ignore",
         null_gradients="return",
     )
-    backward = compile_graph([*given, *cotangents], derivatives)
+    backward = compile_graph([*given, *cotangents], [derivative.astype("float64") for derivative in derivatives])
     return Call(compile_graph(given, outputs), backward, inputs, range(len(derivatives)))
