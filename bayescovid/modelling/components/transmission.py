@@ -5,9 +5,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from scipy.special import expit
 
 from bayescovid.modelling.components.autoregression import Centring, Steps, declare_autoregression, innovations
@@ -15,6 +17,7 @@ from bayescovid.modelling.components.feedback import Incidence
 from bayescovid.modelling.components.knots import Knots
 from bayescovid.modelling.components.priors import Parameter
 from bayescovid.modelling.context import Context
+from bayescovid.modelling.counts import per_day
 
 _SCALE: dict[str, Any] = {"pooling": "shared", "is_scale": True}
 _WEEKLY: dict[str, Any] = _SCALE | {"unit": "sd of log Rt over a week"}
@@ -94,6 +97,22 @@ class Transmission:
     settled: np.ndarray | float = 0.0
 
     name: ClassVar[str] = "drift"
+
+    @classmethod
+    def seen_in(
+        cls,
+        data: xr.Dataset,
+        dates: pd.DatetimeIndex,
+        stream: str,
+        *,
+        delay: int,
+        generation_time: float,
+        onset: np.ndarray | float = -np.inf,
+    ) -> Self:
+        """A weekly drift over the model's `dates`, which shows in a `stream` about `delay` days later."""
+        reports = per_day(data, stream).reindex(dates).shift(-delay).clip(lower=0).fillna(0).to_numpy()
+        knots, incidence = Knots(dates, 7), Incidence.of(data, dates)
+        return cls(knots=knots, generation_time=generation_time, incidence=incidence, reports=reports, onset=onset)
 
     def declare(
         self,
