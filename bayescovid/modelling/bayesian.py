@@ -3,7 +3,7 @@
 import secrets
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import numpy as np
@@ -21,6 +21,7 @@ from bayescovid.modelling.components.observation.selection import Observations
 from bayescovid.modelling.components.priors import DEFAULT, Parameter, Prior, is_by_location, resolve
 from bayescovid.modelling.components.serosurvey import Serosurvey
 from bayescovid.modelling.context import ArrayContext, Context
+from bayescovid.modelling.rehearsal import rehearse
 from bayescovid.modelling.screening import Screened, screen
 from bayescovid.modelling.unused import unused_settings
 from bayescovid.results.fit import Fit
@@ -95,6 +96,8 @@ class BayesianModel(Model):
     has_weekdays: ClassVar[bool] = False  # whether the streams from `trajectories` hold a weekday pattern
 
     def __post_init__(self) -> None:
+        for setting in fields(self):  # a saved tuple comes back as a list
+            object.__setattr__(self, setting.name, _with_tuples(getattr(self, setting.name)))
         resolve(self.table(), self.priors)
         object.__setattr__(self, "priors", _Choices.of(self.priors))
 
@@ -137,6 +140,8 @@ class BayesianModel(Model):
     def screen(self, data: xr.Dataset) -> Screened:
         """The data as `prepare` gets them, with notes on them and on any prior that has no effect there."""
         screened = screen(data, single_days=self.has_weekdays)
+        if not type(self).__module__.startswith("bayescovid."):
+            rehearse(self, screened.fitted)
         return screened._replace(notes=[*screened.notes, *unused_settings(self, screened.fitted)])
 
     def fit_point(self, data: xr.Dataset, method: str) -> Fit:
@@ -330,6 +335,10 @@ class BayesianModel(Model):
         halved = Scenario([Change(tree["data"]["date"].to_numpy()[0], contacts=0.5)])
         first, second = (projection.project(self, tree, replace(probe, scenario=it)) for it in (halved, Scenario()))
         return not first.equals(second)
+
+
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if type(value) is list else value
 
 
 def _seed(seed: int | None) -> int:

@@ -92,6 +92,10 @@ class GraphContext(Context):
         shared: bool = False,
         unit: str | None = None,
     ) -> Any:
+        shape = (*map(len, (axes or {}).values()), 1 if shared else len(self.locations))
+        value = pt.as_tensor(value)
+        if value.ndim < len(shape) or (value.broadcastable[-1] and shape[-1] > 1):  # it rests on fixed or shared values
+            value = value + np.zeros(shape)
         pm.Deterministic(name, value[..., 0] if shared else value, dims=self._dims(axes, shared))
         return value
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayescovid as bc
 from bayescovid import modelling
@@ -16,7 +17,7 @@ from bayescovid.results.storage import write_tree
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "own-model.md").read_text(encoding="utf-8")
-DEFINITION, USE = re.findall(r"```python\n(.*?)```", PAGE, re.S)
+DEFINITION, USE, RENEWAL = re.findall(r"```python\n(.*?)```", PAGE, re.S)
 REOPENING = bc.Scenario([bc.Change("2020-05-11", contacts=1.5)])
 
 
@@ -44,6 +45,16 @@ def test_it_fits_the_counts_and_follows_a_scenario(fit, data):
     np.testing.assert_allclose(fitted, data["hospital_admissions"].sum("date"), rtol=0.1)
     usual, reopened = (fit.draws("rt", days=1, scenario=it).isel(date=-1) for it in (None, REOPENING))
     np.testing.assert_allclose(reopened / usual, 1.5)
+
+
+def test_the_renewal_example_fits_the_counts_with_a_longer_generation_time(data):
+    exec(DEFINITION + RENEWAL, names := {"__name__": __name__})
+    fit = names["HospitalRenewal"](priors={"generation_mean": 12}).fit(data, method="map", progress=False)
+    fitted = fit.draws("hospital_admissions").sel(date=data["date"]).sum("date").squeeze("draw")
+    np.testing.assert_allclose(fitted, data["hospital_admissions"].sum("date"), rtol=0.1)
+    infections, rt = (fit.draws(name).to_numpy()[0, 0] for name in ("infections", "rt"))
+    weights = stats.gamma(11**2 / 2**2, loc=1, scale=2**2 / 11).pdf(np.arange(1, 40))
+    assert infections[-1] == pytest.approx(rt[-1] * weights @ infections[-2:-41:-1], rel=0.01)
 
 
 def test_a_model_that_ignores_scenarios_refuses_them(seir, fit):

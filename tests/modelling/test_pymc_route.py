@@ -199,19 +199,19 @@ def test_compiled_sampling_agrees_with_fit(name, locations, sampler):
     assert np.ptp(values) > 1, "the chain did not move"
     by_nutpie = sampler == "nutpie" or not OLD_PYMC
     np.testing.assert_allclose(stats["logp" if by_nutpie else "lp"][0], values, atol=1e-3)
-
-    fit = check_the_route(model, data, built, trace) if sampler == "default" else model.from_posterior(trace, data)
-    assert np.isfinite(fit.summary()["median"]).all()
-    if by_nutpie:
-        ours = model.fit(data, seed=1, chains=2, draws=500, progress=False).summary()
-        assert (abs(fit.summary()["median"] - ours["median"]) / ours["sd"])[ours["sd"] > 1e-9].max() < 0.75
-    else:  # so short a run would not show a wrong gradient
+    if not by_nutpie:  # so short a run would not show a wrong gradient
         point, expected = (
             np.concatenate([np.ravel(values[it.name]) for it in built.value_vars])
             for values in (draws[-1], fused(draws[-1])[1])
         )
         gradient = built.logp_dlogp_function(ravel_inputs=True)(point, extra_vars={})[1]
         np.testing.assert_allclose(gradient, expected, atol=1e-5 * abs(expected).max())
+
+    fit = check_the_route(model, data, built, trace) if sampler == "default" else model.from_posterior(trace, data)
+    assert np.isfinite(fit.summary()["median"]).all()
+    if by_nutpie:
+        ours = model.fit(data, seed=1, chains=2, draws=500, progress=False).summary()
+        assert (abs(fit.summary()["median"] - ours["median"]) / ours["sd"])[ours["sd"] > 1e-9].max() < 0.75
 
 
 @pytest.mark.long

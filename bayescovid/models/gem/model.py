@@ -110,7 +110,7 @@ class GEM(BayesianModel):
             values |= transmission.declare(ctx, rows, values, baseline, susceptible=susceptible)
         size = reparameterisation.log_deaths_per_seed(ctx, setup, values, susceptible * _contacts(ctx, setup, values))
         values["initial_infected"] = pooling.declare_shifted(ctx, rows["initial_infected"], size)
-        return values | declare_noise(ctx, rows, ["deaths"], observed=setup.observations)
+        return values | declare_noise(ctx, rows, ["deaths"], observed=setup.observations, anchor="deaths")
 
     def trajectories(
         self, ctx: Context, setup: GEMSetup, values: Mapping[str, Any], wanted: Collection[str]

@@ -169,7 +169,7 @@ class SIRD(BayesianModel):
         values["initial_active_ratio"] = pooling.declare_shifted(ctx, rows["initial_active_ratio"], size)
 
         values["weekday_factor"] = _declare_weekdays(ctx, o.streams, values["weekday_spread"])
-        return values | declare_noise(ctx, rows, o.streams, observed=o)
+        return values | declare_noise(ctx, rows, o.streams, observed=o, anchor="deaths")
 
     def trajectories(
         self, ctx: Context, setup: SIRDSetup, values: Mapping[str, Any], wanted: Collection[str]

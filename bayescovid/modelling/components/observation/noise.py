@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayescovid.data.schema import STREAMS
+from bayescovid.errors import require_choice
 from bayescovid.modelling.components.observation.selection import Observations
 from bayescovid.modelling.components.pooling import constrain, declare_priors, unconstrained
 from bayescovid.modelling.components.priors import Parameter
@@ -85,8 +87,8 @@ def declare_noise(
     streams: Sequence[str],
     *,
     observed: Observations | np.ndarray,
+    anchor: str,
     shift: Any = 0.0,
-    anchor: str = "deaths",
 ) -> dict[str, Any]:
     """Declare the rows of `NOISE_TABLE`, for each stream.
 
@@ -95,11 +97,12 @@ def declare_noise(
     observed
         The model's observations. An array of whether there are data (stream, location) does too, but then the
         completeness of the last days is taken as known.
-    shift
-        (stream, batch): the log of what the model expects of a stream, relative to the `anchor`.
     anchor
         The stream that is taken as fully reported, as something must fix the size of the epidemic.
+    shift
+        (stream, batch): the log of what the model expects of a stream, relative to the `anchor`.
     """
+    require_choice("anchor", anchor, dict.fromkeys([*streams, *STREAMS]))
     axes = {"stream": list(streams)}
     rows = {row.name: parameters[row.name] for row in NOISE_TABLE}
     ratio = rows.pop("reporting_ratio")

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from bayescovid.data import single_days
-from bayescovid.data.schema import LEVEL_STREAMS
-from bayescovid.errors import InputError
+from bayescovid.data.schema import LEVEL_STREAMS, STREAMS
+from bayescovid.errors import InputError, require_choice
 
 MIN_COMPLETENESS = 0.05  # below it, a count says more about the delay than about the epidemic
 
@@ -87,6 +87,8 @@ def reports(data: xr.Dataset, stream: str) -> tuple[np.ndarray, np.ndarray]:
     A value after a gap in a cumulative series covers the gap too; the first such value covers 0 days, as nobody
     knows when it began. A weekly total is used where its week has no other value.
     """
+    if stream not in data:
+        require_choice("stream", stream, STREAMS)
     shape = (data.sizes["date"], data.sizes["location"])
     values, spans = np.full(shape, np.nan), np.ones(shape, dtype=int)
     if stream in data:
