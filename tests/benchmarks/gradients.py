@@ -40,7 +40,8 @@ class LiteralECDC(bc.ECDC):
             streams = literal_scan(setup, values, transmission, imports)
             return {f"{name} 0": streams[k] for k, name in enumerate(STREAMS)}
 
-        ctx.run = run
+        if isinstance(ctx, GraphContext):
+            ctx.run = run
         return super().trajectories(ctx, setup, values, wanted)
 
 
