@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 DRAWS, STEPS_AHEAD = 3, 4
 TABLES = {"NOISE_TABLE": NOISE_TABLE, "TRANSMISSION_TABLE": TRANSMISSION_TABLE, "SHARE_TABLE": SHARE_TABLE}
+TABLE_OF = {row.name: title for title, rows in TABLES.items() for row in rows}
 
 
 def rehearse(model: "BayesianModel", data: xr.Dataset) -> None:
@@ -86,19 +87,20 @@ def _check_draws(model: "BayesianModel", setup: "Setup") -> None:
     observed = xr.Dataset(coords=setup.observations.labels(setup.locations, setup.dates))
     wanted = (*model.quantities_of(xr.DataTree.from_dict({"observed_data": observed})), *setup.observations.streams)
 
+    def saved(ctx: ArrayContext) -> "_Saved":
+        return _Saved(fixed | {name: ctx.recall(name) for name in prior.kept}, declared)
+
     def run(draws: slice, days_ahead: int) -> dict[str, Any]:
         some = stored.isel(draw=draws)
         ctx = ArrayContext(setup.locations, some.sizes["draw"], some, (0,), days_ahead)
-        values = _Saved(fixed | {name: ctx.recall(name) for name in prior.kept})
-        values.unrecorded = set(declared) - set(values)
-        for name in set(declared) & set(values) if ctx.draws == DRAWS else ():
-            if not np.allclose(declared[name], values[name], equal_nan=True):
-                raise InputError(
-                    f"`declare` returns {name} with another value than a fit would save. Give the new value a name of "
-                    "its own and pass it through `ctx.record`, or work it out in `trajectories`."
-                )
-        return _paths(model, ctx, setup, values, wanted)
+        return _paths(model, ctx, setup, saved(ctx), wanted)
 
+    for name, value in saved(ArrayContext(setup.locations, DRAWS, stored)).items():
+        if name in declared and not np.allclose(declared[name], value, equal_nan=True):
+            raise InputError(
+                f"`declare` returns {name} with another value than a fit would save. Give the new value a name of "
+                "its own and pass it through `ctx.record`, or work it out in `trajectories`."
+            )
     together, alone = run(slice(None), 0), run(slice(-1, None), 0)
     for name in wanted:
         if not np.allclose(together[name][:, -len(setup.locations) :], alone[name], equal_nan=True):
@@ -137,9 +139,9 @@ def _explained(model: "BayesianModel", ctx: ArrayContext) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        for title, rows in TABLES.items() if isinstance(error, KeyError) else ():
-            if (name := error.args[0]) in {row.name for row in rows} - set(model.parameters):
-                raise InputError(f"`table` lacks {name}. Add the rows of `{title}`.") from None
+        name = error.args[0] if isinstance(error, KeyError) and error.args else None
+        if name in TABLE_OF and name not in model.parameters:
+            raise InputError(f"`table` lacks {name}. Add the rows of `{TABLE_OF[name]}`.") from None
         error.add_note(
             f"The model was tried in NumPy, {ctx.days_ahead} days ahead, on a batch of {ctx.draws} draw(s) of "
             f"{len(ctx.locations)} location(s). Arrays by location must pass through `ctx.data`."
@@ -150,7 +152,9 @@ def _explained(model: "BayesianModel", ctx: ArrayContext) -> Iterator[None]:
 class _Saved(dict[str, Any]):
     """The values that a fit holds. Asking for one that only `declare` had is an error, even by `get` or `in`."""
 
-    unrecorded: set[str]
+    def __init__(self, values: Mapping[str, Any], declared: Mapping[str, Any]) -> None:
+        super().__init__(values)
+        self.unrecorded = set(declared) - set(values)
 
     def __contains__(self, name: object) -> bool:
         if name in self.unrecorded:
