@@ -38,7 +38,7 @@ def fit(
     seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same draws.")] = None,
     engine: Annotated[str | None, Option(metavar="E", help="fused (the default) or scan.")] = None,
     draws: Annotated[
-        int | None, Option(metavar="N", help="Draws a chain. By default 1000, and more while needed.")
+        int | None, Option(metavar="N", help="Draws a chain. By default as many as convergence needs.")
     ] = None,
     tune: Annotated[int | None, Option(metavar="N", help="Tuning draws a chain.")] = None,
     chains: Annotated[int | None, Option(metavar="N", help="By default 4.")] = None,

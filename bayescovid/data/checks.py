@@ -23,6 +23,11 @@ CONVERTED = "converted"  # the attribute that names the variables which were tur
 _Finding = tuple[str, int, int, str]  # kind, first and last position, detail
 
 
+def converted(data: xr.Dataset) -> set[str]:
+    """The variables that were turned from rates into people, and so need not be whole."""
+    return set(json.loads(data.attrs.get(CONVERTED, "[]")))
+
+
 def with_problems(data: xr.Dataset) -> xr.Dataset:
     """Find a Dataset's problems anew, and keep those from reading that concern its dates and locations."""
     start, end = map(iso, day_numbers(data["date"])[[0, -1]])
@@ -45,7 +50,7 @@ def _find(data: xr.Dataset) -> Iterator[Problem]:
     dates = day_numbers(data["date"]).astype("datetime64[D]").astype(str).tolist()
     locations = data["location"].to_numpy().tolist()
     people = data["population"].to_numpy() if "population" in data else np.full(len(locations), np.nan)
-    schema, converted = Schema.of(data), json.loads(data.attrs.get(CONVERTED, "[]"))
+    schema, from_rates = Schema.of(data), converted(data)
     for name in (name for name in schema.values if name in data and name not in schema.cumulative):
         stream = schema.streams.get(base(name))
         if stream is None:
@@ -59,7 +64,7 @@ def _find(data: xr.Dataset) -> Iterator[Problem]:
         for k in np.flatnonzero(given.any(axis=1)):
             found = list(_negative(values[k], totals[k]))
             if schema.numbers_of(name).is_whole:
-                found += _people(stream.name, values[k], people[k], out_of[k], rounded=name not in converted)
+                found += _people(stream.name, values[k], people[k], out_of[k], rounded=name not in from_rates)
             weekly = np.zeros(len(dates), dtype=bool)
             if name in schema.counts and DAYS + name not in data:
                 found += _patterns(name, roughly[k], totals[k], several[k], weekly)

@@ -35,6 +35,16 @@ class Draws(NamedTuple):
     stats: xr.Dataset
     complete: bool
 
+    def thinned(self, most: int) -> "Draws":
+        """At most so many a chain, evenly spaced. Each counts as divergent if a transition before the next one was."""
+        count = self.points.shape[1]
+        if count <= most:
+            return self
+        kept = np.arange(most) * count // most
+        stats = self.stats.isel(draw=kept).assign_coords(draw=np.arange(most))
+        stats["diverging"].data = np.logical_or.reduceat(self.stats["diverging"].to_numpy(), kept, axis=1)
+        return Draws(self.points[:, kept], stats, self.complete)
+
 
 def statistics(columns: dict[str, np.ndarray] | list[list[Statistics]]) -> xr.Dataset:
     """The group ``sample_stats``, from arrays (chain, draw) or from each chain's records."""

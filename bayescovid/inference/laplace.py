@@ -12,7 +12,7 @@ import numpy as np
 from bayescovid.inference.chains import Chains
 from bayescovid.inference.curvature import average
 from bayescovid.inference.preconditioner import BlockArrowMatrix
-from bayescovid.inference.settings import FIRST_DRAWS, Sampling
+from bayescovid.inference.settings import FIXED_DRAWS, Sampling
 from bayescovid.threads import in_threads
 
 ROUNDS, HESSIANS, MOVES, GRADIENTS = 3, 4, 4, 32  # the last three for each round, each round, and each move
@@ -34,7 +34,7 @@ def laplace(chains: Chains, sampling: Sampling) -> tuple[np.ndarray, np.ndarray]
             found = in_threads(partial(density, preconditioner), mirrored(GRADIENTS))
             gradient = np.nan_to_num([it for _, it in found], posinf=0, neginf=0).mean(axis=0)
             preconditioner = preconditioner._replace(centre=preconditioner.point((WEIGHT * gradient).clip(-1, 1)))
-    noise = random.standard_normal((sampling.draws or FIRST_DRAWS, density.size))
+    noise = random.standard_normal((sampling.draws or FIXED_DRAWS, density.size))
     return np.array([[preconditioner.point(z) for z in noise]]), chains.probe(CHECK_DRAWS)
 
 

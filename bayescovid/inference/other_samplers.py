@@ -14,7 +14,7 @@ from pytensor.graph import Op
 
 from bayescovid.inference.chains import Draws, scattered, statistics
 from bayescovid.inference.preconditioner import Preconditioner
-from bayescovid.inference.settings import FIRST_DRAWS, Sampling
+from bayescovid.inference.settings import FIXED_DRAWS, Sampling
 from bayescovid.inference.target import Target
 from bayescovid.progress import progress
 
@@ -30,7 +30,7 @@ KEPT = ("diverging", "energy", "n_steps", "step_size", *STATS.values())
 
 def run_other(density: Target, preconditioner: Preconditioner, sampling: Sampling) -> Draws:
     """Run `sampling.sampler`. After Ctrl-C it keeps the draws that all chains have, or with PyMC the longest chains."""
-    count, run = sampling.draws or FIRST_DRAWS, _nutpie if sampling.sampler == "nutpie" else _pymc
+    count, run = sampling.draws or FIXED_DRAWS, _nutpie if sampling.sampler == "nutpie" else _pymc
     with (
         progress("Sampling", (sampling.tune + count) * sampling.chains, show=sampling.progress) as advance,
         warnings.catch_warnings(action="ignore"),

@@ -9,12 +9,12 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayescovid.inference.chains import PILOT_DRAWS, Chains, Draws
-from bayescovid.inference.checks import convergence_of, r_hat_limit
+from bayescovid.inference.checks import convergence_of, of_sampler, r_hat_limit
 from bayescovid.inference.convergence import convergence
 from bayescovid.inference.laplace import laplace
 from bayescovid.inference.mode import find_mode
 from bayescovid.inference.other_samplers import run_other
-from bayescovid.inference.settings import FIRST_DRAWS, Inference, Sampling
+from bayescovid.inference.settings import KEPT_DRAWS, Inference, Sampling
 from bayescovid.inference.target import Target
 from bayescovid.progress import progress
 from bayescovid.results.diagnostics import MIN_ESS
@@ -22,7 +22,7 @@ from bayescovid.results.diagnostics import MIN_ESS
 if TYPE_CHECKING:
     from bayescovid.inference.density import Density
 
-STOPS = (FIRST_DRAWS, 1250, 1500, 2000, 2500, 3000, 4000)
+STOPS = (*range(KEPT_DRAWS, 2000, 250), *range(2000, 4001, 500))  # transitions a chain, after which a run is checked
 ROUGH_MODE = (0.4, 20)  # the tolerance and the most steps, where the mode is only a place to set out from
 HOPELESS_R_HAT = 1.1  # more draws do not mend this
 Natural = Callable[[xr.Dataset], xr.Dataset]
@@ -49,7 +49,7 @@ def infer(density: "Density", start: np.ndarray, method: str, sampling: Sampling
     except KeyboardInterrupt:
         if chains.count < 2:
             raise
-        return _result(density, chains.draws(complete=False))
+        return _result(density, chains.draws(complete=False), sampling.kept)
 
 
 def explored(density: Target, start: np.ndarray, count: int, sampling: Sampling) -> Chains:
@@ -68,7 +68,7 @@ def tune(chains: Chains, sampling: Sampling) -> None:
 
 
 def runs(chains: Chains, sampling: Sampling, more_stops: Sequence[int] = ()) -> Iterator[Draws]:
-    """The draws so far, at each stop in turn."""
+    """Every draw so far, at each stop in turn."""
     for count in [sampling.draws] if sampling.draws else [*STOPS, *more_stops]:
         label = f"Sampling on to {count} draws" if chains.count else "Sampling"
         with progress(label, (count - chains.count) * sampling.chains, show=sampling.progress) as advance:
@@ -77,14 +77,15 @@ def runs(chains: Chains, sampling: Sampling, more_stops: Sequence[int] = ()) -> 
 
 
 def _sample(density: "Density", chains: Chains, sampling: Sampling, natural: Natural) -> Inference:
-    """Go on until R-hat and the effective sample sizes pass."""
+    """Go on until R-hat and the effective sample sizes of the kept draws pass."""
+    limit = None
     for draws in runs(chains, sampling):
-        result = _result(density, draws)
+        result = _result(density, draws, sampling.kept)
         if chains.count == (sampling.draws or STOPS[-1]):
             break
         with progress("Checking convergence", show=sampling.progress):
-            limit = r_hat_limit(_count_scalars(result.latents, natural), sampling.chains)
-            if is_settled(convergence(draws.points), limit):  # quick, as the latent variables need no model run
+            limit = limit or r_hat_limit(_count_scalars(result.latents, natural), sampling.chains)
+            if is_settled(convergence(draws.thinned(sampling.kept).points), limit):  # these need no model run
                 posterior = natural(result.latents)
                 table = convergence_of(posterior)
                 if is_settled(table, limit):
@@ -104,5 +105,7 @@ def is_settled(table: np.ndarray, limit: float, spare_ess: float = 1.0) -> bool:
     return bool((worst <= limit and least >= spare_ess * MIN_ESS) or not worst <= HOPELESS_R_HAT)
 
 
-def _result(density: "Density", draws: Draws) -> Inference:
-    return Inference(density.unflatten(draws.points), draws.complete, draws.stats)
+def _result(density: "Density", draws: Draws, most: int | None = None) -> Inference:
+    kept = draws if most is None else draws.thinned(most)
+    measures = None if kept is draws else of_sampler(draws.stats)
+    return Inference(density.unflatten(kept.points), draws.complete, kept.stats, measures=measures)

@@ -12,7 +12,8 @@ from bayescovid.settings import require_count
 # Each sampler's default target_accept. The first subdivides the steps that are too long, so it can take longer ones.
 SAMPLERS = {"walnuts": 0.8, "nutpie": 0.95, "pymc": 0.95}
 BACKENDS = ("tape", "pytensor")
-FIRST_DRAWS = 1000
+FIXED_DRAWS = 1000  # a chain, by default, for the methods that have no stopping rule
+KEPT_DRAWS = 500  # a chain, of four or more. With half as many, even independent draws would often fail by R-hat.
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Sampling:
         """The acceptance rate that tuning aims for."""
         return SAMPLERS[self.sampler] if self.target_accept is None else self.target_accept
 
+    @property
+    def kept(self) -> int:
+        """The most draws that a chain keeps, however long the stopping rule makes it run."""
+        return self.draws or KEPT_DRAWS * max(1, Sampling.chains // self.chains)
+
 
 @dataclass(frozen=True)
 class Inference:
@@ -50,7 +56,8 @@ class Inference:
 
     `convergence` holds R-hat and the effective sample sizes if the sampler has already worked them out.
     `reference` holds draws of every parameter from short chains of NUTS, for an approximation to be checked by.
-    A fit in stages has the table `blocks` of `Diagnostics`, and `measures` of the sampler that cover all of them.
+    A fit in stages has the table `blocks` of `Diagnostics`. Where the draws are only some of the transitions, as they
+    are there too, `measures` of the sampler cover them all.
     """
 
     latents: xr.Dataset

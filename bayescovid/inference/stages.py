@@ -32,19 +32,11 @@ from bayescovid.progress import progress
 from bayescovid.results.diagnostics import MAX_R_HAT
 from bayescovid.threads import in_threads
 
-KEPT_DRAWS = 500  # a chain. With half as many, even independent draws would often fail by R-hat.
 MORE_STOPS = (5000, 6000, 8000)  # for the first stage, on which all the work of the blocks rests
 SPARE_ESS = 1.2  # a factor on `MIN_ESS`, as the verdict will judge more scalars than any stage sees
 SWEEPS = range(2, 13)  # how many a block may make
 AIMED_LAG = 0.1
 HESSIANS = 16  # over which the response to the shared variables is averaged
-
-
-class First(NamedTuple):
-    """The first stage's `draws`, and the positions of those that are `kept`."""
-
-    draws: Draws
-    kept: np.ndarray
 
 
 class Followed(NamedTuple):
@@ -71,8 +63,8 @@ class Followed(NamedTuple):
 
 
 @threadpool_limits.wrap(limits=1, user_api="blas")
-def lead(density: Target, start: np.ndarray, sampling: Sampling, natural: Callable[[np.ndarray], np.ndarray]) -> First:
-    """Run NUTS until the kept draws pass the checks. `natural` turns points into every parameter's scalars.
+def lead(density: Target, start: np.ndarray, sampling: Sampling, natural: Callable[[np.ndarray], np.ndarray]) -> Draws:
+    """Every draw of NUTS, run until those that will be kept pass. `natural` gives every parameter's scalars.
 
     R-hat gets no allowance for the number of scalars. Those of later locations will inherit the shared variables'
     slowness, and the allowance is left for them.
@@ -80,12 +72,11 @@ def lead(density: Target, start: np.ndarray, sampling: Sampling, natural: Callab
     chains = explored(density, start, sampling.chains, sampling)
     tune(chains, sampling)
     for draws in runs(chains, sampling, MORE_STOPS):
-        count = sampling.draws or KEPT_DRAWS
-        kept = np.arange(count) * chains.count // count
+        kept = draws.thinned(sampling.kept).points
         with progress("Checking convergence", show=sampling.progress):
-            if sampling.draws or is_settled(convergence(natural(draws.points[:, kept])), MAX_R_HAT, SPARE_ESS):
+            if sampling.draws or is_settled(convergence(natural(kept)), MAX_R_HAT, SPARE_ESS):
                 break
-    return First(draws, kept)
+    return draws
 
 
 @threadpool_limits.wrap(limits=1, user_api="blas")

@@ -45,14 +45,15 @@ def fit(model: Definition, data: xr.Dataset, method: str, engine: str, sampling:
     parts = [] if first_stage is None else stages_of(model, setup, first_stage)
     if parts:
         result, replayed = infer_in_stages(model, screened.fitted, setup, parts, sampling, staging), None
-        settings |= {"joint": first_stage} | ({"draws": sampling.draws} if sampling.draws else {})
+        settings["joint"] = first_stage
     else:
         if staging.executor is not None:
             warn("All locations are fitted jointly, in this process, so the workers stay idle. See the setting joint.")
         result, replayed, backend = _infer_jointly(model, setup, method, engine, sampling)
-        settings |= {} if method == "map" else {"draws": result.latents.sizes["draw"]}
         settings |= {} if backend == Sampling.backend else {"backend": backend}
         settings |= {} if staging.joint is None else {"joint": staging.joint}
+    if method != "map":  # where transitions were left out, only the stopping rule gives the same draws again
+        settings["draws"] = sampling.draws if result.measures else result.latents.sizes["draw"]
     with progress("Checking the fit", show=sampling.progress):
         return finish(model, screened, setup, result, method, settings, began, replayed)
 
@@ -73,14 +74,15 @@ def _infer_jointly(
     density, start = posterior_density(model, setup, engine, sampling)
     from bayescovid.inference.run import infer  # here, as Numba is slow to import
 
-    replays: dict[int, dict[str, xr.Dataset]] = {}  # the last, by its number of draws a chain
+    replayed: dict[str, xr.Dataset] = {}
 
     def natural(latents: xr.Dataset) -> xr.Dataset:
-        replays.clear()
-        return replays.setdefault(latents.sizes["draw"], _replay(model, setup, latents, sampling.seed))["parameters"]
+        replayed.clear()  # to spare memory
+        replayed.update(_replay(model, setup, latents, sampling.seed))
+        return replayed["parameters"]
 
     result = infer(density, start, method, sampling, natural)
-    return result, replays.get(result.latents.sizes["draw"]) if method == "nuts" else None, density.backend
+    return result, None if result.convergence is None else replayed, density.backend
 
 
 def finish(

@@ -101,7 +101,8 @@ class SampledModel(Definition):
         engine
             ``"fused"`` or ``"scan"``. The posterior is the same.
         draws
-            Draws a chain. By default 1,000, and up to 4,000 while R-hat or the effective sample size needs more.
+            Draws a chain. By default the chains run until R-hat and the effective sample sizes pass, and 2,000 evenly
+            spaced draws are kept. The normal approximation and the other samplers make 1,000 a chain.
         tune, chains
             As in PyMC.
         target_accept
@@ -115,7 +116,7 @@ class SampledModel(Definition):
         joint
             How many locations NUTS fits jointly, or ``"all"``. The others are fitted in blocks, given those
             locations' draws of what is shared, which is an approximation. By default it is all of up to 64, and
-            else 32. Unless `draws` is set, a fit in stages keeps 500 draws a chain.
+            else 32.
         executor
             Where the blocks are fitted: a `concurrent.futures` executor or a Dask client. By default, this process.
         checkpoints

@@ -189,11 +189,11 @@ def _fit_first(model: Definition, setup: Setup, chosen: np.ndarray, sampling: Sa
         scalars = in_batches(partial(_declared, model, setup, chosen, latents), latents.sizes["draw"], len(chosen))
         return np.concatenate(scalars).reshape(*points.shape[:2], -1)
 
-    draws, kept = lead(density, start, sampling, natural)
-    points = draws.points[:, kept]
+    draws = lead(density, start, sampling, natural)
+    points, stats, _ = draws.thinned(sampling.kept)
     groups = {
         "shared": xr.Dataset({"points": (("chain", "draw", "entry"), points[..., : density.shared])}),
-        "sample_stats": draws.stats.isel(draw=kept).assign_coords(draw=np.arange(len(kept))),
+        "sample_stats": stats,
     }
     measures = of_sampler(draws.stats) | {"gradients": int(draws.stats["n_steps"].sum()), "sweeps": 0}
     return _result(density, points, xr.Dataset(attrs=measures), groups)

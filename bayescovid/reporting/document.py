@@ -3,7 +3,6 @@
 import os
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from hashlib import sha256
 from importlib.resources import files
 from pathlib import Path
@@ -26,7 +25,7 @@ from bayescovid.reporting.record import Record
 from bayescovid.results import headline_words
 from bayescovid.results.fit import MAX_DAYS, Fit
 from bayescovid.results.headlines import Headlines
-from bayescovid.results.phrases import day, listed, names_of
+from bayescovid.results.phrases import day, listed
 from bayescovid.results.support import is_nowcast
 from bayescovid.results.warning import grouped
 from bayescovid.settings import require_count
@@ -109,7 +108,6 @@ def report(
         listed=listed,
         grouped=grouped,
         key_of=key_of,
-        checks=_checks,
         factors_of=factors_of,
         is_nowcast=is_nowcast,
         describe=_description,
@@ -149,13 +147,6 @@ def _leading(fits: Mapping[str, Fit]) -> dict[str, Fit]:
 def _covers(fit: Fit, other: Fit) -> bool:
     locations = set(other.data.indexes["location"]) <= set(fit.data.indexes["location"])
     return locations and set(other.quantities) - {"growth_rate"} <= set(fit.quantities)
-
-
-def _checks(fit: Fit) -> list[str]:
-    """The lines of the diagnostics, with the locations by name."""
-    diagnostics = fit.diagnostics
-    named = diagnostics.table.assign(location=names_of(fit.data, diagnostics.table["location"]))
-    return str(replace(diagnostics, table=named)).splitlines()
 
 
 def _description(fit: Fit) -> str:

@@ -1,6 +1,6 @@
 """Whether a fit can be trusted, in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -63,6 +63,8 @@ class Diagnostics:
         worst given those values. The columns sweeps, gradients (after tuning), divergences, max_depth_hits and
         irreversible are of its whole block. The fit's `irreversible` is then the worst block's, and its `e_bfmi` is
         the joint stage's.
+    names
+        What the words call each location. The tables have its code.
     """
 
     method: str
@@ -76,9 +78,10 @@ class Diagnostics:
     max_depth_hits: int | None = None
     r_hat_limit: float = MAX_R_HAT
     blocks: pd.DataFrame | None = field(default=None, compare=False)
+    names: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @classmethod
-    def from_group(cls, method: str, group: xr.Dataset | None) -> "Diagnostics":
+    def from_group(cls, method: str, group: xr.Dataset | None, names: Mapping[str, str] | None = None) -> "Diagnostics":
         """Read the ``diagnostics`` group of a fit's tree. Point baselines have none."""
         columns = ["parameter", "location", "r_hat", "ess_bulk", "ess_tail", "bound"]
         if group is None:
@@ -90,7 +93,7 @@ class Diagnostics:
         if BLOCK_AXIS in group.dims:
             by_location = group.drop_dims("element").to_dataframe().rename_axis("location")
             recorded["blocks"] = by_location.rename(columns=lambda name: name.removeprefix(BLOCK_PREFIX))
-        return cls(method, table, int(attrs["divergences"]), bool(attrs["complete"]), **recorded)
+        return cls(method, table, int(attrs["divergences"]), bool(attrs["complete"]), names=names or {}, **recorded)
 
     @property
     def worst_r_hat(self) -> float:
@@ -118,7 +121,7 @@ class Diagnostics:
             found.append(
                 f"{self.not_finite} scalar{'s have' if self.not_finite > 1 else ' has'} draws that are not finite"
             )
-        if (astray := self._astray()).mean() > MAX_ASTRAY:
+        if "shift" in self.table and (astray := self._astray()).mean() > MAX_ASTRAY:
             found.append(f"a short run of NUTS disagrees in {astray.sum()} of {len(astray)} locations")
         if self.method == "nuts":
             if not self.worst_r_hat <= self.r_hat_limit:
@@ -166,7 +169,10 @@ class Diagnostics:
         return self.blocks[self.blocks[column] > limit].sort_values(column, ascending=False, kind="stable")
 
     def _in_locations(self, column: str, limit: float) -> str:
-        return _where(self._exceeding(column, limit).index)
+        return _where(self._named(self._exceeding(column, limit).index))
+
+    def _named(self, codes: Iterable[str]) -> list[str]:
+        return [self.names.get(code, code) for code in codes]
 
     def _in_blocks(self, column: str, limit: float) -> str:
         numbers = self._exceeding(column, limit)["block"].unique()
@@ -192,7 +198,7 @@ class Diagnostics:
                 f"least tail ESS {self.least_ess_tail:.0f}, no divergences."
             )
         if len(astray := self._astray()):
-            but = f", except in {', '.join(astray.index[astray])}" if astray.any() else ""
+            but = f", except in {', '.join(self._named(astray.index[astray]))}" if astray.any() else ""
             return (
                 f"Approximate: good for a first look at trajectories and forecasts, as a short run of NUTS agrees on "
                 f"the present state{but}; use method 'nuts' for parameters, for tails and for anything to be published."
@@ -239,7 +245,7 @@ class Diagnostics:
 
     def __str__(self) -> str:
         def named(rows: pd.DataFrame, column: str, form: str) -> str:
-            locations = ["" if location == "all" else f" in {location}" for location in rows["location"]]
+            locations = ["" if location == "all" else f" in {location}" for location in self._named(rows["location"])]
             triples = zip(rows["parameter"], locations, rows[column], strict=True)
             return ", ".join(f"{name}{location} ({value:{form}})" for name, location, value in triples)
 
@@ -254,7 +260,7 @@ class Diagnostics:
         if self.blocks is not None:
             lines.append(
                 f"Blocks: {self.blocks['block'].max():.0f}, in up to {self.blocks['sweeps'].max():.0f} sweeps; worst "
-                f"lag {self.blocks['lag'].max():.2f} sd, in {self.blocks['lag'].idxmax()}"
+                f"lag {self.blocks['lag'].max():.2f} sd, in {self._named([self.blocks['lag'].idxmax()])[0]}"
             )
         if len(judged := self._judged()):
             shift, width = judged["shift"].abs(), np.maximum(judged["width"], 1 / judged["width"])

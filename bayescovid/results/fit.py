@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescovid.data.dataset import names_of
 from bayescovid.errors import InputError, require_choice, unknown, warn
 from bayescovid.results import (
     bands,
@@ -130,7 +131,7 @@ class Fit:
     def diagnostics(self) -> Diagnostics:
         """The verdict on the fit, then the worst offenders by name."""
         group = self.tree.children.get("diagnostics")
-        return Diagnostics.from_group(self.method, None if group is None else group.to_dataset())
+        return Diagnostics.from_group(self.method, None if group is None else group.to_dataset(), names_of(self.data))
 
     def headlines(self, quantity: str | None = None, *, days: int = headlines.DAYS) -> pd.DataFrame:
         """Whether the epidemic grows, and what the next weeks bring: for the whole area, and then by location.

@@ -1,5 +1,7 @@
 """Each layout, on small tables written for the test."""
 
+import warnings
+
 import numpy as np
 import openpyxl
 import pytest
@@ -35,6 +37,15 @@ def test_ecdc_admissions_become_people_on_the_weeks_sunday(write):
     data = bc.read(write(text), population=400_000).squeeze()
     assert data["weekly_hospital_admissions"].to_series().dropna().to_dict() == {np.datetime64("2020-04-05"): 10}
     assert data["icu_occupancy"].sel(date="2020-04-01") == 3
+
+
+def test_people_made_from_a_rate_are_not_taken_for_a_rate(write):
+    rows = (f"|Malta,Weekly new hospital admissions per 100k,,2020-W{week},2.{week}" for week in range(14, 22))
+    data = bc.read(write("country,indicator,date,year_week,value" + "".join(rows)), population=400_000)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        setup = bc.Renewal().prepare(data)
+    assert setup.observations.count.tolist() == [9] * 8
 
 
 def test_ecdc_response(write):

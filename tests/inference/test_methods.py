@@ -5,6 +5,7 @@ import threading
 import warnings
 from signal import SIGINT, default_int_handler
 from signal import signal as set_handler
+from unittest.mock import Mock
 
 import numpy as np
 import pymc as pm
@@ -13,7 +14,7 @@ from scipy import optimize, signal, stats
 
 from bayescovid import BayescovidWarning
 from bayescovid.inference import run as running
-from bayescovid.inference.chains import statistics
+from bayescovid.inference.chains import Draws, statistics
 from bayescovid.inference.checks import check
 from bayescovid.inference.convergence import convergence
 from bayescovid.inference.density import Density
@@ -126,14 +127,31 @@ def test_the_seed_decides_the_draws(density):
 
 
 def test_the_draws_that_were_needed_repeat_a_run_that_went_on(density, monkeypatch):
-    monkeypatch.setattr(running, "STOPS", (20, 60, 500, 2000, 9000))
+    monkeypatch.setattr(running, "STOPS", (20, 60, 500))
     monkeypatch.setattr(running, "HOPELESS_R_HAT", np.inf)
     resumed = run(density, "nuts", tune=50)
-    assert resumed.latents.sizes["draw"] in (500, 2000) and diagnose("nuts", resumed).passed
-    straight = run(density, "nuts", tune=50, draws=resumed.latents.sizes["draw"], target_accept=Sampling(1).acceptance)
+    straight = run(density, "nuts", tune=50, draws=500, target_accept=Sampling(1).acceptance)
     assert straight.latents.identical(resumed.latents)
     point = density.flatten(straight.latents.isel(chain=2, draw=7))
     assert straight.stats["lp"][2, 7] == pytest.approx(density(density.preconditioner(point), 0 * point)[0], abs=1e-4)
+
+
+@pytest.mark.parametrize(("chains", "every"), [(4, 4), (2, 2), (1, 1)])
+def test_a_long_run_keeps_2000_evenly_spaced_draws_and_is_measured_by_all(density, monkeypatch, chains, every):
+    monkeypatch.setattr(running, "STOPS", (2000,))
+    kept, whole = (run(density, "nuts", tune=50, chains=chains, draws=draws) for draws in (None, 2000))
+    assert kept.latents.identical(whole.latents.isel(draw=slice(None, None, every)))
+    np.testing.assert_array_equal(kept.stats["lp"], whole.stats["lp"][:, ::every])
+    found, expected = diagnose("nuts", kept), diagnose("nuts", whole)
+    assert (found.e_bfmi, found.irreversible) == (expected.e_bfmi, expected.irreversible)
+
+
+def test_a_divergence_is_not_lost_with_the_draw_that_is_left_out():
+    diverging = np.arange(12).reshape(2, 6) == 11
+    draws = Draws(np.zeros((2, 6, 1)), statistics({"diverging": diverging}), complete=True)
+    assert draws.thinned(2).stats["diverging"].to_numpy().tolist() == [[False, False], [False, True]]
+    assert draws.stats["diverging"].sum() == 1
+    assert running._result(Mock(), draws, 2).measures == {"divergences": 1}
 
 
 def test_ctrl_c_keeps_the_draws_so_far(density, request, monkeypatch):

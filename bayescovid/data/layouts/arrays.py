@@ -53,7 +53,7 @@ def read_dataset(name: str, data: xr.Dataset, options: Options) -> Extract:
         origins=json.loads(data.attrs.get("sources", "[]")),
         covariates=beside.covariate_rows(data.assign_coords(location=where)),
         history=beside.history_rows(data),
-        converted=set(json.loads(data.attrs.get(checks.CONVERTED, "[]"))),
+        converted=checks.converted(data),
         targets=targets_read(data),
         settled=True,
     )

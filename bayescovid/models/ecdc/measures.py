@@ -1,11 +1,11 @@
 """From the four measures to the share of normal contacts that is left."""
 
 from functools import reduce
+from itertools import accumulate
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayescovid.data.schema import MEASURES
 from bayescovid.dynamics.numbers import is_fixed, is_fixed_at
@@ -64,7 +64,8 @@ def _acting(ctx: Context, setup: ECDCSetup, p: SimpleNamespace, label: str, in_f
     prompt = _ramped(ctx, setup, p, label, in_force)
     if not setup.late_days or is_fixed_at(p.late_effect, 0):
         return prompt
-    delayed = np.stack([pd.DataFrame(days).ewm(com=setup.late_days, adjust=False).mean() for days in in_force])
+    rate, by_day = 1 / (1 + setup.late_days), in_force.swapaxes(0, 1).astype(float)
+    delayed = np.stack(list(accumulate(by_day, lambda so_far, today: so_far + rate * (today - so_far))), axis=1)
     if ctx.scenario is not None:
         not_lifted = ctx.scenario.measures(np.ones_like(in_force), setup.calendar(ctx.days_ahead), setup.locations)
         delayed = delayed * not_lifted

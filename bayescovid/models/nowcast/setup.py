@@ -190,7 +190,7 @@ def _triangle(data: xr.Dataset, name: str, max_delay: int) -> Triangle | None:
     age = versions - days[:, None]
     known = np.where(age >= 0, known[:, np.arange(len(days))[:, None], age.clip(0)], np.nan)
     delays = np.union1d(age[~np.isnan(known).all(axis=0)].clip(0, max_delay), [max_delay])
-    warn_of_fractions(name.removeprefix("weekly_"), known)
+    warn_of_fractions(data, name.removeprefix("weekly_"), known)
     changes, seen = _changes(known, age, delays)
     if not (changes.kind == LATER).any():
         return None

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescovid.data.checks import converted
+from bayescovid.data.schema import base
 from bayescovid.data.series import series_of, variable
 from bayescovid.data.streams import Stream
 from bayescovid.errors import InputError, warn
@@ -224,14 +226,14 @@ def _cells(
     bounds_fitted[at[is_bound], location[is_bound]] = below[at[is_bound], location[is_bound]]
     location, at = location[~is_bound], at[~is_bound]
     value = values[at, location]
-    warn_of_fractions(stream.name, value)
+    warn_of_fractions(data, stream.name, value)
     cells = _Cells(np.full(len(at), position), location, step_of[at], sieve.day_of[at], spans[at, location], value)
     return cells, bounds_fitted
 
 
-def warn_of_fractions(stream: str, counts: np.ndarray) -> None:
-    """Warn if any of the values that are about to be fitted as people is not whole."""
-    if (abs(counts - np.rint(counts)) > 1e-6).any():
+def warn_of_fractions(data: xr.Dataset, stream: str, counts: np.ndarray) -> None:
+    """Warn if a value that is about to be fitted as people is not whole, unless the reader made it from a rate."""
+    if stream not in map(base, converted(data)) and (abs(counts - np.rint(counts)) > 1e-6).any():
         warn(
             f"{stream} holds fractions, and is fitted as whole people. If it is a rate or a share, say so with "
             f"--stream {stream}=rate or =share (streams= in bc.read)."
