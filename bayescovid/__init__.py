@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from bayescovid.results.scenario import Change as Change
     from bayescovid.results.scenario import Scenario as Scenario
 
-__version__ = "1.2.0.dev0"
+__version__ = "1.2.0"
 
 # Each public name, and the module that is imported when it is first used.
 _HOMES = {

@@ -1,6 +1,7 @@
 """A report's small figures: one quantity at one location, which the page arranges to suit its width."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 import xarray as xr
@@ -98,6 +99,10 @@ class Panel:
             figure.axes[0].plot(day, ends[1], "D", ms=3.5, color=style.VERMILION, zorder=3.5)
         return figure
 
+    @cached_property
+    def _passed(self) -> bool:
+        return self.fit.diagnostics.passed
+
     def _figure(self, fan: Fan, location: str, size: tuple[float, float]) -> Figure:
         fit = self.fit
         figure, ax = style.card(size, above=0.42 if "measures" in fit.data else 0.26)
@@ -107,5 +112,5 @@ class Panel:
         is_real = location in fit.data.indexes["location"]
         bars = draw_measures(ax, fit.data, location) if is_real else 0
         style.card_title(ax, fan.quantity.label, fan.quantity.unit_over(weekly=self.weekly), above=bars)
-        style.stamp_inside(ax, simulated=fit.simulated, passed=fit.diagnostics.passed)
+        style.stamp_inside(ax, simulated=fit.simulated, passed=self._passed)
         return figure

@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.commands [PART ...] [--seeds 1 2 3] [--release FOLDER | --alone] [--tiny]
 
-Each code has caches of its own, which the first run fills. That run is reported as cold, and the rest are warm.
+Each code has caches of its own, which a first, brief run of each job fills. The timed runs are warm.
 The parts `readme`, `flusight`, `country`, `scaling`, `thousands` and `pymc` give the table of speed.
 """
 
@@ -29,7 +29,7 @@ import bayescovid as bc
 with open(sys.argv[1], "rb") as file:
     fit = getattr(bc, sys.argv[3])().fit(pickle.load(file), progress=False, **json.loads(sys.argv[2]))
 fit.save("fit.nc")
-print(fit.diagnostics.verdict, f"draws: {fit.tree['posterior'].sizes['draw']}", sep="\\n")
+print(fit.diagnostics.verdict)
 """
 ON_WORKERS = """
 import json, pickle, resource, sys
@@ -65,6 +65,11 @@ class Code:
     work: Path
     options: argparse.Namespace
     found: dict
+    warming: bool = False
+
+    @property
+    def brief(self):
+        return self.warming or self.options.tiny
 
     def python(self, label, seed, *arguments):
         environment = os.environ | {
@@ -91,25 +96,27 @@ class Code:
         else:
             said = ["STOPPED UNFINISHED" if seconds >= self.options.timeout else "FAILED", *lines[-3:]]
         cost = f"{seconds:8.1f} s{usage.ru_utime + usage.ru_stime:7.0f} CPU s{gigabytes:6.2f} GB"
-        print(f"{label:22}{self.name:8} seed {seed}{cost}  {' '.join(said)}", flush=True)
+        run = "warming" if self.warming else f"seed {seed:2}"
+        print(f"{label:22}{self.name:8} {run}{cost}  {' '.join(said)}", flush=True)
 
     def command(self, label, seed, *arguments):
         self.python(label, seed, "-m", "bayescovid", *arguments)
 
     def fit(self, label, seed, sources, *more, locations="europe", until="2020-05-10"):
-        if self.options.tiny:
-            locations, more = "IT", (*more, "--draws", 20, "--tune", 20)
-        data = (*sources, "--locations", locations, "--until", until)
+        more += ("--draws", 20, "--tune", 20) * self.brief
+        data = (*sources, "--locations", "IT" if self.options.tiny else locations, "--until", until)
         self.command(label, seed, "fit", "ecdc", *data, "--seed", seed, *more, "--out", "fit.nc")
 
     def fit_in_python(self, label, seed, data, more="", model="ECDC", script=FIT):
         (self.work / "data.pickle").write_bytes(pickle.dumps(data))
-        more += ', "draws": 20, "tune": 20' * self.options.tiny
+        more += ', "draws": 20, "tune": 20' * self.brief
         self.python(label, seed, "-c", script, "data.pickle", f'{{"seed": {seed}{more}}}', model)
 
 
 def readme(code, seed):
     code.fit("fit of Europe", seed, files())
+    if code.warming:
+        return
     code.command("bands, 33 days", seed, "bands", "fit.nc", "--days", 33, "--out", "bands.csv")
     code.command("report", seed, "report", "fit.nc", "--out", "report.html")
     for path in filter(Path.exists, (code.work / "fit.nc", code.work / "report.html")):
@@ -129,7 +136,7 @@ def country(code, seed):
 def flusight(code, seed):
     sources = [real("seasons", name) for name in ("flu_versions.csv.gz", "us_locations.csv")]
     options = ["--as-of", "2025-01-08", "--preset", "influenza"]
-    options += ["--draws", 20, "--tune", 20] * code.options.tiny
+    options += ["--draws", 20, "--tune", 20] * code.brief
     code.command("fit of FluSight", seed, "fit", "renewal", *sources, *options, "--seed", seed, "--out", "fit.nc")
 
 
@@ -146,7 +153,7 @@ def published(code, seed):
 
 
 def scaling(code, seed):
-    for count in (2, 5) if code.options.tiny else (30, 300):
+    for count in (2, 5) if code.options.tiny else (30,) if code.warming else (30, 300):
         data = regions(count)
         code.fit_in_python(f"{count} regions, renewal", seed, cases_and_deaths(data), model="Renewal")
         code.fit_in_python(f"{count} regions, ECDC", seed, data)
@@ -175,6 +182,7 @@ def pymc(code, seed):
 
 EVERY_PART = (readme, flusight, approximate, country, demo, long, published, scaling, thousands, backends, pymc)
 PARTS = {it.__name__: it for it in EVERY_PART}
+WARMED = ("readme", "flusight", "long", "scaling")
 
 
 def checkout(folder):
@@ -203,8 +211,10 @@ def main():
         for code in codes:
             code.work.mkdir()
             for state in ("cold", "warm"):
-                code.fit(f"short fit, {state}", 1, files(), "--draws", 20, "--tune", 20, locations="IT")
+                replace(code, warming=True).fit(f"short fit, {state}", 1, files(), locations="IT")
         for part in options.parts or PARTS:
+            for code in codes if part in WARMED else ():
+                PARTS[part](replace(code, warming=True, found={}), 1)
             for seed in options.seeds:
                 for code in codes:
                     PARTS[part](code, seed)

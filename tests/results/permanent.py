@@ -1,6 +1,6 @@
 """What a permanent file gives, and the tool that writes it down.
 
-python -m tests.results.permanent --refit    fit each question of format 2 again, and add it in the present format
+python -m tests.results.permanent --refit    fit each question of the last format again, in the present one
 python -m tests.results.permanent FILE...    write the tables beside other tiny fits of simulated data
 
 Run it with the release that wrote the file, which is named ``simulated-FORMAT-WHAT-pymcN.nc``. It replaces nothing.
@@ -18,9 +18,11 @@ import xarray as xr
 
 import bayescovid as bc
 from bayescovid.models.registry import model_class
+from bayescovid.results.storage import FORMAT_VERSION
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "compatibility"))
 import models_for_1_1_0  # noqa: F401  (the classes of the own models' files)
+import parts_for_1_2_0  # noqa: F401
 
 FORMATS = Path(__file__).parent / "formats"
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -115,6 +117,6 @@ def _quantiles(draws, levels):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bc.BayescovidWarning)
-    refits = map(refit, sorted(FORMATS.glob("simulated-2-*.nc")))
+    refits = map(refit, sorted(FORMATS.glob(f"simulated-{FORMAT_VERSION - 1}-*.nc")))
     for file in refits if sys.argv[1:] == ["--refit"] else map(Path, sys.argv[1:]):
         freeze(file)
