@@ -199,7 +199,10 @@ def test_the_weekly_run_goes_from_the_hubs_files_to_a_submission(real_data, tmp_
 
     fit, *others = (words[1:] for words in commands("docs/weekly.md"))
     brief = ["--chains", "1", "--tune", "50", "--draws", "50"]
-    assert status([*fit, *brief, "--as-of", "2025-01-01", "--out", "last_week.nc"]) == cli.FAILED_DIAGNOSTICS
+    without_history, *in_readme = (words[1:] for words in commands("README.md") if "flu.nc" in words)
+    assert in_readme == others[:2]
+    earlier = ["--as-of", "2025-01-01", "--out", "last_week.nc"]
+    assert status([*without_history, *brief, *earlier]) == cli.FAILED_DIAGNOSTICS
     assert status([*fit, *brief]) == cli.FAILED_DIAGNOSTICS
     assert [status(words) for words in others] == [0, 0, 0]
     report = Path("flu.html").read_text(encoding="utf-8")
@@ -220,7 +223,7 @@ def test_the_readmes_commands_run_on_the_real_files(brief, real_data, tmp_path, 
         (tmp_path / "ecdc" / name).symlink_to(real_data.resolve() / "ecdc" / name)
     monkeypatch.chdir(tmp_path)
     for program, *words in commands("README.md"):
-        if [program, *words] in commands("docs/weekly.md"):  # which have a test of their own
+        if "flu.nc" in words:  # the weekly job has a test of its own
             continue
         if program == "make":
             assert re.search(rf"^{words[0]}:", page("Makefile"), re.M)
