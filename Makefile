@@ -15,7 +15,7 @@ test: $(VENV)/.dev
 test-docs: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m docs
 
-test-long: $(VENV)/.dev
+test-long: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/pytest -m long
 
 # The demo and the help, with each dependency at the lowest version that pyproject.toml allows.

@@ -16,6 +16,7 @@ import threading
 import time
 from dataclasses import dataclass, replace
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 
@@ -45,12 +46,12 @@ if __name__ == "__main__":
     print(f"a worker: {max(peaks) / (1e9 if sys.platform == 'darwin' else 1e6):.2f} GB")
 """
 PLAIN = """
-import sys
+import json, sys
 import pymc as pm
 import bayescovid as bc
-model, data = bc.ECDC(), bc.read(*sys.argv[2:], locations="IT", until="2020-05-10")
+model, data = bc.ECDC(), bc.read(*sys.argv[3:], locations="IT", until="2020-05-10")
 with model.build(data):
-    trace = pm.sample(random_seed=int(sys.argv[1]), progressbar=False)
+    trace = pm.sample(random_seed=int(sys.argv[1]), progressbar=False, **json.loads(sys.argv[2]))
 print(model.from_posterior(trace, data).diagnostics.verdict)
 print(f"draws: {trace['posterior'].attrs['sampling_time']:.0f} s")
 """
@@ -177,9 +178,11 @@ def backends(code, seed):
 
 def pymc(code, seed):
     """Cold each time, as the compiling is what counts."""
-    cold = replace(code, work=code.work / f"cold{seed}")
-    cold.work.mkdir()
-    cold.python("Italy by pm.sample", seed, "-c", PLAIN, seed, *files())
+    samplers = {"pm.sample": "{}"} | ({"NumPyro": '{"nuts_sampler": "numpyro"}'} if find_spec("numpyro") else {})
+    for name, arguments in samplers.items():
+        cold = replace(code, work=code.work / f"{name}{seed}")
+        cold.work.mkdir()
+        cold.python(f"Italy by {name}", seed, "-c", PLAIN, seed, arguments, *files())
 
 
 EVERY_PART = (readme, flusight, approximate, country, demo, long, published, scaling, thousands, backends, pymc)

@@ -184,6 +184,11 @@ def fused_density(model, data):
     return at
 
 
+def check_the_medians(fit, model, data):
+    ours = model.fit(data, seed=1, chains=2, draws=500, progress=False).summary()
+    assert (abs(fit.summary()["median"] - ours["median"]) / ours["sd"])[ours["sd"] > 1e-9].max() < 0.75
+
+
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::bayescovid.BayescovidWarning")
 @pytest.mark.parametrize("sampler", SAMPLING)
@@ -212,8 +217,20 @@ def test_compiled_sampling_agrees_with_fit(name, locations, sampler):
     fit = check_the_route(model, data, built, trace) if sampler == "default" else model.from_posterior(trace, data)
     assert np.isfinite(fit.summary()["median"]).all()
     if by_nutpie:
-        ours = model.fit(data, seed=1, chains=2, draws=500, progress=False).summary()
-        assert (abs(fit.summary()["median"] - ours["median"]) / ours["sd"])[ours["sd"] > 1e-9].max() < 0.75
+        check_the_medians(fit, model, data)
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::bayescovid.BayescovidWarning")
+@pytest.mark.parametrize("name", BAYESIAN)
+def test_sampling_by_jax_agrees_with_fit(name):
+    pytest.importorskip("numpyro", reason="JAX and NumPyro come with the extra `bench`")
+    if OLD_PYMC and name == "renewal":
+        pytest.xfail("with the JAX of Python 3.11, these chains do not end in five minutes")
+    model, data = model_class(name)(), simulated(name, 2)
+    with model.build(data):
+        trace = pm.sample(200, tune=200, chains=2, nuts_sampler="numpyro", random_seed=1, progressbar=False)
+    check_the_medians(model.from_posterior(trace, data), model, data)
 
 
 @pytest.mark.long
