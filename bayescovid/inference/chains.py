@@ -64,6 +64,10 @@ def scattered(density: Target, preconditioner: Preconditioner, random: np.random
     return z
 
 
+def _irreversible_share(transitions: list[list[Statistics]]) -> float:
+    return float(np.mean([stats.irreversible for chain in transitions for stats in chain]))
+
+
 @dataclass
 class Chain:
     random: np.random.Generator
@@ -77,7 +81,7 @@ class Chains:
     """Each chain has random numbers of its own, so the draws depend on neither the timing nor the cores."""
 
     def __init__(self, density: Target, preconditioner: Preconditioner, count: int, seed: int) -> None:
-        self.density, self.preconditioner = density, preconditioner
+        self.density, self.preconditioner, self.shortenings = density, preconditioner, 0
         generators = np.random.default_rng(seed).spawn(count)
         self.members = [Chain(it, scattered(density, preconditioner, it), density.size**-0.25 / 2) for it in generators]
 
@@ -100,17 +104,31 @@ class Chains:
 
     def _shorten_irreversible_steps(self, draws: int) -> None:
         """A step can be well accepted on average and often too long. Before a region that is closed, none will do."""
-        if self._irreversible_share() <= MAX_IRREVERSIBLE / 2:
+        if _irreversible_share(self._latest_statistics()) <= MAX_IRREVERSIBLE / 2:
             return
         for _ in range(SHORTENINGS):
             self.wander(draws)
-            if self._irreversible_share() <= TOLERATED_IRREVERSIBLE:
+            if not self.shorten(self._latest_statistics(), TOLERATED_IRREVERSIBLE):
                 return
-            for chain in self.members:
-                chain.step *= SHORTER
 
-    def _irreversible_share(self) -> float:
-        return float(np.mean([stats.irreversible for chain in self.members for _, stats in chain.latest]))
+    def _latest_statistics(self) -> list[list[Statistics]]:
+        return [[stats for _, stats in chain.latest] for chain in self.members]
+
+    def shorten(self, transitions: list[list[Statistics]], tolerated: float = MAX_IRREVERSIBLE) -> bool:
+        """Shorten the step if too many of these were irreversible, unless it is at its shortest. Say whether it was."""
+        if self.shortenings == SHORTENINGS or _irreversible_share(transitions) <= tolerated:
+            return False
+        self.shortenings += 1
+        for chain in self.members:
+            chain.step *= SHORTER
+        return True
+
+    def restart_if_irreversible(self) -> bool:
+        """Tuning can miss a sharp corner that the chains seldom visit. The draws that show it then count as tuning."""
+        if shortened := self.shorten([[stats for _, stats in chain.kept] for chain in self.members]):
+            for chain in self.members:
+                chain.kept = []
+        return shortened
 
     def probe(self, draws: int) -> np.ndarray:
         """Points (chain, draw, entry) from a run that is too short to converge, in the preconditioner as it is."""

@@ -69,11 +69,13 @@ def tune(chains: Chains, sampling: Sampling) -> None:
 
 def runs(chains: Chains, sampling: Sampling, more_stops: Sequence[int] = ()) -> Iterator[Draws]:
     """Every draw so far, at each stop in turn."""
-    for count in [sampling.draws] if sampling.draws else [*STOPS, *more_stops]:
+    stops = [sampling.draws] if sampling.draws else [*STOPS, *more_stops]
+    while count := next((stop for stop in stops if stop > chains.count), None):
         label = f"Sampling on to {count} draws" if chains.count else "Sampling"
         with progress(label, (count - chains.count) * sampling.chains, show=sampling.progress) as advance:
             chains.sample(count, advance)
-        yield chains.draws()
+        if not chains.restart_if_irreversible():
+            yield chains.draws()
 
 
 def _sample(density: "Density", chains: Chains, sampling: Sampling, natural: Natural) -> Inference:

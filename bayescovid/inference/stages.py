@@ -92,9 +92,7 @@ def follow(density: Target, start: np.ndarray, shared: np.ndarray, sampling: Sam
         if has_mixed and lag.max() <= max(AIMED_LAG, _by_chance(shared)):
             break
     r_hat = np.fmax.reduce(table[:, 0].reshape(-1, density.locations))
-    stats = statistics(sweeper.stats)
-    later = stats.isel(draw=slice(shared.shape[1], None))
-    return Followed(sweeper.points(), later, lag, r_hat, sweeps, int(stats["n_steps"].sum()))
+    return Followed(sweeper.points(), statistics(sweeper.stats), lag, r_hat, sweeps, int(sweeper.costs.sum()))
 
 
 def _by_chance(shared: np.ndarray) -> float:
@@ -113,13 +111,17 @@ class _Sweeper:
         self.moves = (shared - typical) @ _response(density, self.chains, shared).T
         self.z, self.gradients = np.zeros((2, *self.moves.shape))
         self.pulls = np.zeros(self.moves.shape)  # the gradients at the centre, which show where the target has gone
-        self.stats: list[list[Statistics]] = [[] for _ in shared]
+        self.stats: list[list[Statistics]] = [[] for _ in shared]  # after the first sweep, and with the present step
+        self.costs = np.zeros(len(shared), int)  # each chain's gradients, in all sweeps
 
     def sweep(self, *, is_first: bool) -> None:
         """One transition for each draw. The chains take turns, so that Ctrl-C is not kept waiting."""
         chains, draws = self.z.shape[:2]
         for turn in np.array_split(np.arange(draws), -(-draws // (5 * TURN))):
             in_threads(partial(self._advance, turn, is_first), range(chains))
+        if not is_first and self.chains.shorten(self.stats):
+            self.stats = [[] for _ in self.stats]
+            self.sweep(is_first=False)
 
     def lag(self) -> np.ndarray:
         """By location: how far the draws are shifted or widened along their displacement, in standard deviations."""
@@ -150,7 +152,9 @@ class _Sweeper:
                 state, stats = transition(density, State(z, *density(z)), chain.step, MAX_DEPTH, chain.random)
                 if is_first:
                     self.pulls[c, d] = np.nan_to_num(density(np.zeros(len(z)))[1], posinf=0, neginf=0)
-            self.stats[c].append(stats)
+                else:
+                    self.stats[c].append(stats)
+            self.costs[c] += stats.n_steps
             chain.z = self.z[c, d] = state.z
             self.gradients[c, d] = state.gradient
 
