@@ -163,11 +163,10 @@ def scaling(code, seed):
 def thousands(code, seed):
     """On two local workers, with a tenth as many for their memory. The release has one process, until it is stopped."""
     few, many = (66, 80) if code.options.tiny else (300, 3000)
-    runs = [(few, None), (few, 100), (many, 100)] if code.root == HERE else [(many, 100)]
-    for count, draws in runs:
-        script, more = ON_WORKERS if code.root == HERE else FIT, f', "draws": {draws}' if draws else ""
-        label = f"{count} on workers" + ", brief" * bool(draws)
-        code.fit_in_python(label, seed, cases_and_deaths(regions(count)), more, "Renewal", script)
+    counts, script = ((few, many), ON_WORKERS) if code.root == HERE else ((many,), FIT)
+    for count in counts:
+        data = cases_and_deaths(regions(count))
+        code.fit_in_python(f"{count} on workers", seed, data, ', "draws": 100', "Renewal", script)
 
 
 def backends(code, seed):
